@@ -1,0 +1,123 @@
+// Package dsn parses data source names. Whatever go-sqlite3 accepts means the
+// same here, and a bad value of one of its options gives its error text.
+package dsn
+
+import (
+	"errors"
+	"math"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+)
+
+// Kind says where a database's three servers run.
+type Kind int
+
+const (
+	// Embedded runs the servers in process, on a folder.
+	Embedded Kind = iota
+	// Memory runs the servers in process and stores nothing.
+	Memory
+	// Remote reaches the servers that a profile names.
+	Remote
+)
+
+// LambdaAll is the Lambda that no index reaches, so that it keeps one group.
+const LambdaAll = math.MaxInt32
+
+// KeyFileEnv names the environment variable that stands in for key=.
+const KeyFileEnv = "PMCDB_KEY_FILE"
+
+// Config is a parsed data source name.
+type Config struct {
+	Kind Kind
+	// Path is the folder of an Embedded database, the profile of a Remote one,
+	// or the name under which a Memory one is shared. A Memory database without
+	// a name is private to one connection.
+	Path string
+	// KeyFile is the value of key=. KeyPath applies the defaults.
+	KeyFile string
+	// MustExist forbids creating the database (mode=ro and mode=rw).
+	MustExist bool
+	ReadOnly  bool
+
+	// Lambda is the least number of distinct values in a group of a new index.
+	Lambda        int
+	SearchableAll bool
+	DenyScan      bool
+	Strict        bool
+	// Cache is how many bytes of scanned tables a connection keeps; 0 is off.
+	Cache int64
+	// MaxMemory bounds the bytes that a scan or a transaction holds.
+	MaxMemory int64
+	// MaxGroup is the size in bytes past which a non-unique index is scan-only.
+	MaxGroup int64
+
+	BusyTimeout time.Duration
+	// NoSync is set by _synchronous=OFF, and by no other level.
+	NoSync bool
+	// Loc is the value of _loc, or nil.
+	Loc *time.Location
+	// TxLock is the statement that begins a transaction: "BEGIN",
+	// "BEGIN IMMEDIATE" or "BEGIN EXCLUSIVE".
+	TxLock string
+	// JournalMode is the value of _journal_mode in lower case, as the pragma
+	// reports it, or "".
+	JournalMode string
+	// SQLiteOptions is a query string of go-sqlite3's own options, under their
+	// long names, for the in-memory SQLite. It leaves out _journal_mode.
+	SQLiteOptions string
+}
+
+// Default returns the Config of ":memory:", which has every option's default.
+func Default() Config {
+	return Config{
+		Kind:        Memory,
+		Lambda:      10,
+		MaxMemory:   4 << 30,
+		MaxGroup:    1 << 30,
+		BusyTimeout: 5 * time.Second,
+		TxLock:      "BEGIN",
+	}
+}
+
+// Parse reads a data source name. It touches no file.
+func Parse(name string) (Config, error) {
+	if strings.ContainsRune(name, 0) {
+		return Config{}, errors.New("pmcdb: the data source name contains a NUL byte")
+	}
+	path, query := name, ""
+	// As in go-sqlite3, a leading question mark is part of a file's name.
+	if i := strings.IndexByte(name, '?'); i >= 1 {
+		path, query = name[:i], name[i+1:]
+	}
+	params, err := url.ParseQuery(query)
+	if err != nil {
+		return Config{}, err
+	}
+	c := Default()
+	if err := c.readSQLiteOptions(params); err != nil {
+		return Config{}, err
+	}
+	if err := c.locate(name, path, params); err != nil {
+		return Config{}, err
+	}
+	if err := c.readOwnOptions(params); err != nil {
+		return Config{}, err
+	}
+	return c, nil
+}
+
+// KeyPath returns where an Embedded database's key is: key=, else
+// PMCDB_KEY_FILE, else beside the folder.
+func (c Config) KeyPath() string {
+	if c.KeyFile != "" {
+		return c.KeyFile
+	}
+	if path := os.Getenv(KeyFileEnv); path != "" {
+		return path
+	}
+	return filepath.Clean(c.Path) + ".key"
+}

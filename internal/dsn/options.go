@@ -1,0 +1,92 @@
+package dsn
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+)
+
+// ownOptions are the options that go-sqlite3 does not have.
+var ownOptions = []struct {
+	name string
+	set  func(c *Config, value string) error
+}{
+	{"key", func(c *Config, v string) error { c.KeyFile = v; return nil }},
+	{"lambda", func(c *Config, v string) (err error) { c.Lambda, err = parseLambda(v); return err }},
+	{"searchable", func(c *Config, v string) (err error) { c.SearchableAll, err = either(v, "all", "indexed"); return err }},
+	{"scan", func(c *Config, v string) (err error) { c.DenyScan, err = either(v, "deny", "allow"); return err }},
+	{"strict", func(c *Config, v string) (err error) { c.Strict, err = parseBool(v); return err }},
+	{"cache", setCache},
+	{"max_memory", func(c *Config, v string) (err error) { c.MaxMemory, err = parseSize(v); return err }},
+	{"max_group", func(c *Config, v string) (err error) { c.MaxGroup, err = parseSize(v); return err }},
+}
+
+// readOwnOptions checks every occurrence and lets the last one win, so that
+// appending "&scan=deny" to any name takes effect.
+func (c *Config) readOwnOptions(params url.Values) error {
+	for _, o := range ownOptions {
+		for _, value := range params[o.name] {
+			if err := o.set(c, value); err != nil {
+				return fmt.Errorf("pmcdb: invalid %s=%q: %w", o.name, value, err)
+			}
+		}
+	}
+	return nil
+}
+
+func parseLambda(v string) (int, error) {
+	if strings.EqualFold(v, "all") {
+		return LambdaAll, nil
+	}
+	n, err := strconv.ParseInt(v, 10, 32)
+	if err != nil || n < 1 {
+		return 0, errors.New(`want a whole number from 1 up, or "all"`)
+	}
+	return int(n), nil
+}
+
+func either(v, yes, no string) (bool, error) {
+	if !strings.EqualFold(v, yes) && !strings.EqualFold(v, no) {
+		return false, fmt.Errorf("want %q or %q", yes, no)
+	}
+	return strings.EqualFold(v, yes), nil
+}
+
+func parseBool(v string) (bool, error) {
+	switch strings.ToLower(v) {
+	case "1", "yes", "true", "on":
+		return true, nil
+	case "0", "no", "false", "off":
+		return false, nil
+	}
+	return false, errors.New(`want "on" or "off"`)
+}
+
+// setCache leaves SQLite's own two values to locate. One of them may stand
+// beside a size.
+func setCache(c *Config, v string) (err error) {
+	if v, _, _ = strings.Cut(v, "#"); v != "shared" && v != "private" {
+		c.Cache, err = parseCache(v)
+	}
+	return err
+}
+
+func parseCache(v string) (int64, error) {
+	if v == "0" || strings.EqualFold(v, "off") {
+		return 0, nil
+	}
+	return parseSize(v)
+}
+
+func parseSize(v string) (int64, error) {
+	n, err := humanize.ParseBytes(v)
+	if err != nil || n == 0 || n > math.MaxInt64 {
+		return 0, errors.New("want a size such as 64MiB or 2GB")
+	}
+	return int64(n), nil
+}
