@@ -4,7 +4,6 @@ package dsn
 
 import (
 	"errors"
-	"math"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -24,8 +23,8 @@ const (
 	Remote
 )
 
-// LambdaAll is the Lambda that no index reaches, so that it keeps one group.
-const LambdaAll = math.MaxInt32
+// LambdaAll, as Lambda, keeps one group. It equals the client package's constant.
+const LambdaAll = -1
 
 // KeyFileEnv names the environment variable that stands in for key=.
 const KeyFileEnv = "PMCDB_KEY_FILE"
