@@ -102,9 +102,11 @@ type Group struct {
 	// The commit that wrote it; 0 in a reply if there is no such group.
 	Version uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
 	// The generation of s2 that masks its runs.
-	Generation    uint32 `protobuf:"varint,4,opt,name=generation,proto3" json:"generation,omitempty"`
-	Header        []byte `protobuf:"bytes,5,opt,name=header,proto3" json:"header,omitempty"`
-	Runs          []*Run `protobuf:"bytes,6,rep,name=runs,proto3" json:"runs,omitempty"`
+	Generation uint32 `protobuf:"varint,4,opt,name=generation,proto3" json:"generation,omitempty"`
+	Header     []byte `protobuf:"bytes,5,opt,name=header,proto3" json:"header,omitempty"`
+	Runs       []*Run `protobuf:"bytes,6,rep,name=runs,proto3" json:"runs,omitempty"`
+	// In a reply with no such group: there are groups below the prefix.
+	Split         bool `protobuf:"varint,7,opt,name=split,proto3" json:"split,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -179,6 +181,13 @@ func (x *Group) GetRuns() []*Run {
 		return x.Runs
 	}
 	return nil
+}
+
+func (x *Group) GetSplit() bool {
+	if x != nil {
+		return x.Split
+	}
+	return false
 }
 
 // GroupRef names a group.
@@ -950,8 +959,8 @@ func (x *LookupReply) GetOpenings() []*Opening {
 // Opening is the IWS's answer to one lookup.
 type Opening struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Absent if the prefix is not a leaf: it has split, or else an ancestor is
-	// the leaf, or the index is empty or gone.
+	// The leaf at or above the prefix. Absent if the prefix has split, or if the
+	// index has no group there.
 	Group *Group `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
 	Split bool   `protobuf:"varint,2,opt,name=split,proto3" json:"split,omitempty"`
 	// Absent if the group has no records.
@@ -1959,7 +1968,7 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x18\n" +
 	"\arecords\x18\x02 \x01(\rR\arecords\x12\x14\n" +
 	"\x05width\x18\x03 \x01(\rR\x05width\x12\x12\n" +
-	"\x04seed\x18\x04 \x01(\fR\x04seed\"\xaa\x01\n" +
+	"\x04seed\x18\x04 \x01(\fR\x04seed\"\xc0\x01\n" +
 	"\x05Group\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x06R\x05index\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\x04R\x06prefix\x12\x18\n" +
@@ -1968,7 +1977,8 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"generation\x18\x04 \x01(\rR\n" +
 	"generation\x12\x16\n" +
 	"\x06header\x18\x05 \x01(\fR\x06header\x12!\n" +
-	"\x04runs\x18\x06 \x03(\v2\r.pmcdb.v1.RunR\x04runs\"8\n" +
+	"\x04runs\x18\x06 \x03(\v2\r.pmcdb.v1.RunR\x04runs\x12\x14\n" +
+	"\x05split\x18\a \x01(\bR\x05split\"8\n" +
 	"\bGroupRef\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x06R\x05index\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\x04R\x06prefix\"1\n" +

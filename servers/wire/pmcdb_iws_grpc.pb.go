@@ -59,7 +59,7 @@ type IWSClient interface {
 	Shape(ctx context.Context, in *ShapeRequest, opts ...grpc.CallOption) (*ShapeReply, error)
 	// Lookup starts a batch of searches, issuing a ticket for each.
 	Lookup(ctx context.Context, in *LookupRequest, opts ...grpc.CallOption) (*LookupReply, error)
-	// Groups returns the named groups with their seeds, in the order asked.
+	// Groups returns the leaf at or above each prefix, with its seeds, in the order asked.
 	Groups(ctx context.Context, in *GroupsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GroupBatch], error)
 	// List returns all of an index's groups with their seeds, left to right.
 	List(ctx context.Context, in *ListRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GroupBatch], error)
@@ -323,7 +323,7 @@ type IWSServer interface {
 	Shape(context.Context, *ShapeRequest) (*ShapeReply, error)
 	// Lookup starts a batch of searches, issuing a ticket for each.
 	Lookup(context.Context, *LookupRequest) (*LookupReply, error)
-	// Groups returns the named groups with their seeds, in the order asked.
+	// Groups returns the leaf at or above each prefix, with its seeds, in the order asked.
 	Groups(*GroupsRequest, grpc.ServerStreamingServer[GroupBatch]) error
 	// List returns all of an index's groups with their seeds, left to right.
 	List(*ListRequest, grpc.ServerStreamingServer[GroupBatch]) error

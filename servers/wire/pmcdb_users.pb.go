@@ -169,11 +169,12 @@ func (x *Grant) GetTable() uint64 {
 
 // User is what a server knows about one user.
 type User struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	Name      string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Revoked   bool                   `protobuf:"varint,2,opt,name=revoked,proto3" json:"revoked,omitempty"`
-	Grants    []*Grant               `protobuf:"bytes,3,rep,name=grants,proto3" json:"grants,omitempty"`
-	PublicKey []byte                 `protobuf:"bytes,4,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Revoked bool                   `protobuf:"varint,2,opt,name=revoked,proto3" json:"revoked,omitempty"`
+	Grants  []*Grant               `protobuf:"bytes,3,rep,name=grants,proto3" json:"grants,omitempty"`
+	// Opaque to the servers, like the name.
+	PublicKey []byte `protobuf:"bytes,4,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
 	// The user's keys, wrapped to public_key. Opaque to the servers.
 	Envelope      []byte `protobuf:"bytes,5,opt,name=envelope,proto3" json:"envelope,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -250,7 +251,7 @@ func (x *User) GetEnvelope() []byte {
 type UserChange struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// Creates the user. Fails if the name is revoked, or has another public key.
+	// Creates the user. Fails if the name is revoked.
 	Add bool `protobuf:"varint,2,opt,name=add,proto3" json:"add,omitempty"`
 	// Final: the name can never be used again.
 	Revoke bool     `protobuf:"varint,3,opt,name=revoke,proto3" json:"revoke,omitempty"`
