@@ -47,7 +47,8 @@ const (
 // decimal matches what SQLite's numeric affinity converts.
 var decimal = regexp.MustCompile(`^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*$`)
 
-func isDecimal(text string) bool {
+// IsDecimal reports whether SQLite would take text for a number.
+func IsDecimal(text string) bool {
 	return text != "" && text[0] <= '9' && decimal.MatchString(text)
 }
 
@@ -55,7 +56,7 @@ func classify(text string) form {
 	if text == "" {
 		return empty
 	}
-	if !isDecimal(text) {
+	if !IsDecimal(text) {
 		return other
 	}
 	if n, err := strconv.ParseInt(text, 10, 64); err == nil && strconv.FormatInt(n, 10) == text {

@@ -55,6 +55,7 @@ func (e *Error) Hint() string { return e.Remedy }
 // columns. It keeps no rows in memory.
 type File struct {
 	Columns []Column
+	Len     int64    // the number of rows
 	Notes   []string // what the user should know about how the file was read
 
 	src       *io.SectionReader

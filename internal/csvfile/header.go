@@ -61,12 +61,12 @@ func (s sample) startsWithData() bool {
 	for i, name := range first.fields {
 		numbers := 0
 		for _, row := range rest {
-			if isDecimal(row.field(i)) {
+			if IsDecimal(row.field(i)) {
 				numbers++
 			}
 		}
 		if 2*numbers > len(rest) {
-			if !isDecimal(name) {
+			if !IsDecimal(name) {
 				return false
 			}
 			found = true

@@ -69,6 +69,7 @@ func (f *File) survey() error {
 		if slices.Equal(rec.fields, f.names) {
 			repeated.keepFirst(rec.line, "")
 		}
+		f.Len++
 		last = record{rec.line, append(last.fields[:0], rec.fields...)}
 	}
 	if err := f.refuseTotal(last); err != nil {
