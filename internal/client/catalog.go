@@ -44,6 +44,9 @@ type Catalog struct {
 	// Strict is fixed when the database is created.
 	Strict bool
 	Tables []Table
+
+	// bound is set in the catalogs that this package hands out.
+	bound *binding
 }
 
 // Table is a set of rows. Indexes[0] is the primary index: its key identifies

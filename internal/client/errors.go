@@ -3,6 +3,8 @@ package client
 import (
 	"errors"
 	"fmt"
+
+	"github.com/pmcdb/pmcdb/internal/scheme"
 )
 
 // Errors to test for with errors.Is. After any of them but ErrOutcomeUnknown,
@@ -11,7 +13,7 @@ var (
 	// ErrNoDatabase means that the servers hold no database yet.
 	ErrNoDatabase = errors.New("the servers hold no database yet")
 	// ErrWrongKey means that the keys do not open this database.
-	ErrWrongKey = errors.New("the key does not open this database")
+	ErrWrongKey = scheme.ErrWrongKey
 	// ErrNotEmpty means that a restore found tables in its target.
 	ErrNotEmpty = errors.New("the database is not empty")
 	// ErrSchemaChanged means that the caller's catalog is outdated: get the
@@ -25,7 +27,7 @@ var (
 	// ErrScanOnly is matched by a *ScanOnlyError.
 	ErrScanOnly = errors.New("the index is scan-only")
 	// ErrIntegrity means that a server's answer is not what a client wrote.
-	ErrIntegrity = errors.New("integrity check failed: a server is damaged or dishonest")
+	ErrIntegrity = scheme.ErrIntegrity
 	// ErrOutcomeUnknown means that a commit was sent and the IWS could not be
 	// asked what became of it. It was applied once or not at all.
 	ErrOutcomeUnknown = errors.New("the outcome of the commit is unknown")
@@ -40,7 +42,7 @@ var (
 	// ErrTooLarge means that a limit would be passed.
 	ErrTooLarge = errors.New("too large")
 	// ErrNewerFormat means that a later release wrote the data.
-	ErrNewerFormat = errors.New("the data has a newer format: upgrade pmcdb")
+	ErrNewerFormat = scheme.ErrNewerFormat
 )
 
 // ScanOnlyError reports a lookup in an index that outgrew the group size limit.
@@ -62,6 +64,8 @@ type DeniedError struct {
 	Table string
 	// Need is "read", "write", "schema" or "admin".
 	Need string
+
+	table TableID
 }
 
 func (e *DeniedError) Error() string {
@@ -87,3 +91,5 @@ func (e *UnavailableError) Error() string {
 
 // Unwrap returns ErrUnavailable and the cause.
 func (e *UnavailableError) Unwrap() []error { return []error{ErrUnavailable, e.Cause} }
+
+func damaged(what string) error { return fmt.Errorf("%w: %s", ErrIntegrity, what) }

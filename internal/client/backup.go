@@ -1,0 +1,155 @@
+package client
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+
+	"github.com/pmcdb/pmcdb/internal/value"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// Backup writes one snapshot as a stream, encrypted under the catalog's keys,
+// while others go on writing. It holds rows and not records, so it is a
+// fraction of the database's size, and shows only its total length.
+func (db *DB) Backup(ctx context.Context, out io.Writer) error {
+	tx, err := db.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer tx.Close()
+	w, err := newFrameWriter(out, tx.catalog.bound.keys.vault)
+	if err != nil {
+		return err
+	}
+	if err := w.field(tx.catalog.encode()); err != nil {
+		return err
+	}
+	for _, t := range tx.catalog.Tables {
+		if err := tx.backUpTable(ctx, w, t.ID); err != nil {
+			return err
+		}
+	}
+	return w.close()
+}
+
+// backUpTable writes the counters' Meta, the rows, and an empty field.
+func (tx *Tx) backUpTable(ctx context.Context, w *frameWriter, id TableID) error {
+	_, state, err := tx.table(ctx, id)
+	if err != nil {
+		return err
+	}
+	if err := w.field(state.meta); err != nil {
+		return err
+	}
+	err = tx.Scan(ctx, id, func(rows []value.Row) error {
+		for _, row := range rows {
+			if err := w.field(row); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return w.field(nil)
+}
+
+// Restore loads a backup into this database, which must have no tables, in one
+// commit and under this database's keys. Table ids stay, so grants still apply.
+// The database is strict afterwards if either was. keys opens the backup; nil
+// means the DB's own.
+func (db *DB) Restore(ctx context.Context, in io.Reader, keys KeySource) error {
+	ring := db.keys
+	if keys != nil {
+		ring = &keyring{source: keys, sets: map[uint32]*keyset{}}
+	}
+	frames, err := newFrameReader(ctx, in, ring)
+	if err != nil {
+		return err
+	}
+	r := bufio.NewReader(frames)
+	plain, err := readField(r)
+	if err != nil {
+		return err
+	}
+	catalog, _, err := decodeCatalog(plain)
+	if err != nil {
+		return err
+	}
+	tx, err := db.BeginWrite(ctx, 2*wire.LockTTL)
+	if err != nil {
+		return err
+	}
+	// The stream cannot be read twice, so there is one try.
+	return tx.commit(ctx, 1, false, func(w *writer) error { return w.restore(ctx, catalog, r) })
+}
+
+func (w *writer) restore(ctx context.Context, catalog *Catalog, r *bufio.Reader) error {
+	old := w.tx.catalog
+	if len(old.Tables) > 0 {
+		return ErrNotEmpty
+	}
+	catalog.Strict = catalog.Strict || old.Strict
+	for i := range catalog.Tables {
+		catalog.Tables[i].renumber()
+	}
+	if err := w.setCatalog(ctx, catalog, old.bound.keys.Generation); err != nil {
+		return err
+	}
+	for _, t := range catalog.Tables {
+		change, err := readTable(r)
+		if err != nil {
+			return err
+		}
+		if err := w.changeTable(ctx, w.catalog.bound.tables[t.ID], change); err != nil {
+			return err
+		}
+	}
+	switch _, err := r.ReadByte(); {
+	case err == nil:
+		return damaged("the backup goes on past its last table")
+	case errors.Is(err, io.EOF):
+		return nil
+	default:
+		return err
+	}
+}
+
+func readTable(r *bufio.Reader) (*TableChange, error) {
+	meta, err := readField(r)
+	if err != nil {
+		return nil, err
+	}
+	change := &TableChange{Meta: meta}
+	for {
+		row, err := readField(r)
+		if err != nil || len(row) == 0 {
+			return change, err
+		}
+		change.All = append(change.All, row)
+	}
+}
+
+func readField(r *bufio.Reader) ([]byte, error) {
+	size, err := binary.ReadUvarint(r)
+	if err == nil && size > MaxRow {
+		return nil, damaged("the backup has a field that is too long")
+	}
+	var field []byte
+	if err == nil {
+		field = make([]byte, size)
+		_, err = io.ReadFull(r, field)
+	}
+	return field, cutShort(err)
+}
+
+func cutShort(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return damaged("the backup is cut short")
+	}
+	return err
+}

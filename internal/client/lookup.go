@@ -1,0 +1,98 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/pmcdb/pmcdb/internal/value"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// Probe asks for the rows whose key in an index equals Key, which has a value
+// for each part. A NULL matches nothing, and is not sent.
+type Probe struct {
+	Index IndexID
+	Key   []value.Value
+}
+
+// Lookup answers a batch of probes at the newest version, in two round trips,
+// and pins nothing. It returns ErrSchemaChanged if catalog is not the newest.
+func (db *DB) Lookup(ctx context.Context, catalog *Catalog, probes []Probe) ([][]value.Row, error) {
+	v := view{db: db, catalog: catalog}
+	if catalog.bound == nil {
+		return nil, ErrSchemaChanged
+	}
+	rows, err := v.lookup(ctx, probes)
+	if err == nil && v.version != 0 || errors.Is(err, ErrSchemaChanged) || errors.Is(err, ErrUnavailable) || ctx.Err() != nil {
+		return rows, err
+	}
+	// Nothing was asked, or the failure may come from a commit or a collection
+	// that overtook the lookup. A snapshot settles it.
+	again := errors.Is(err, ErrSnapshotExpired) || errors.Is(err, wire.ErrNoRun)
+	begin := db.Peek
+	if again {
+		begin = db.Begin
+	}
+	tx, beginErr := begin(ctx)
+	if beginErr != nil {
+		return nil, beginErr
+	}
+	defer tx.Close()
+	switch {
+	case tx.catalog.Version != catalog.Version:
+		return nil, ErrSchemaChanged
+	case again:
+		return tx.Lookup(ctx, probes)
+	default:
+		return rows, err
+	}
+}
+
+// Lookup answers a batch of probes at the snapshot.
+func (tx *Tx) Lookup(ctx context.Context, probes []Probe) ([][]value.Row, error) {
+	rows, err := tx.lookup(ctx, probes)
+	return rows, tx.explain(ctx, err)
+}
+
+func (v *view) lookup(ctx context.Context, probes []Probe) ([][]value.Row, error) {
+	s := newSearcher()
+	defer s.free()
+	for _, p := range probes {
+		x := v.catalog.bound.indexes[p.Index]
+		if x == nil {
+			return nil, errNoTable
+		}
+		if len(p.Key) != len(x.Key) {
+			return nil, fmt.Errorf("client: index %q has %d key parts, not %d", x.Name, len(x.Key), len(p.Key))
+		}
+		if !p.hasNull() {
+			s.key = s.key[:0]
+			for i, part := range x.Key {
+				s.key = value.AppendKey(s.key, p.Key[i], part.Collation)
+			}
+			s.add(x.store, s.key, x.table.identify)
+		}
+	}
+	if err := s.run(ctx, v); err != nil {
+		return nil, err
+	}
+	answers, targets := make([][]value.Row, len(probes)), s.targets
+	for i, p := range probes {
+		if p.hasNull() {
+			continue
+		}
+		x, t := v.catalog.bound.indexes[p.Index], &targets[0]
+		if targets = targets[1:]; t.scanOnly {
+			return nil, &ScanOnlyError{Index: x.ID, Name: x.Name}
+		}
+		var err error
+		if answers[i], err = v.rowsOf(ctx, x.table, t.items); err != nil {
+			return nil, err
+		}
+	}
+	return answers, nil
+}
+
+func (p *Probe) hasNull() bool { return slices.ContainsFunc(p.Key, value.Value.IsNull) }

@@ -1,0 +1,183 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// view is a database at one version. Version 0 is whichever is newest.
+type view struct {
+	db      *DB
+	catalog *Catalog
+	version Version
+}
+
+// Tx is a snapshot, and perhaps the write lock. It serves one goroutine at a time.
+type Tx struct {
+	view
+	counters []*wire.Counters
+	states   map[TableID]*tableState
+	// The lock keeps its snapshot readable, so a writer may have no pin.
+	pin, lock *lease
+}
+
+// Begin pins the newest version until the transaction ends.
+func (db *DB) Begin(ctx context.Context) (*Tx, error) {
+	return db.begin(ctx, &wire.BeginRequest{Pin: true})
+}
+
+// Peek is Begin without the pin, which spares the IWS two writes. It suits a
+// short read that can start again after ErrSnapshotExpired.
+func (db *DB) Peek(ctx context.Context) (*Tx, error) {
+	return db.begin(ctx, &wire.BeginRequest{})
+}
+
+// BeginWrite takes the write lock, then a snapshot of the newest version. It
+// returns ErrBusy if another writer holds the lock for all of busyTimeout.
+func (db *DB) BeginWrite(ctx context.Context, busyTimeout time.Duration) (*Tx, error) {
+	return db.begin(ctx, &wire.BeginRequest{Lock: true, WaitMillis: millis(busyTimeout)})
+}
+
+func millis(d time.Duration) uint32 { return uint32(min(max(d.Milliseconds(), 0), math.MaxUint32)) }
+
+func (db *DB) begin(ctx context.Context, request *wire.BeginRequest) (*Tx, error) {
+	known := db.current.Load()
+	if known != nil {
+		request.HaveSchemaVersion = uint64(known.Version)
+	}
+	s, err := db.snapshot(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	tx := &Tx{view: view{db: db, version: Version(s.GetVersion())}, counters: s.GetCounters()}
+	if request.GetLock() {
+		tx.lock = db.hold(ctx, s.GetLease(), wire.LockTTL)
+	} else if request.GetPin() {
+		tx.pin = db.hold(ctx, s.GetLease(), wire.PinTTL)
+	}
+	if tx.catalog, err = db.catalogOf(ctx, s, known); err != nil {
+		tx.Close()
+		return nil, err
+	}
+	return tx, nil
+}
+
+func (db *DB) snapshot(ctx context.Context, request *wire.BeginRequest) (s *wire.Snapshot, err error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	err = db.call(ctx, "IWS", func() (err error) {
+		s, err = db.iws.Begin(ctx, request)
+		return err
+	})
+	return s, err
+}
+
+// Catalog returns the snapshot's catalog, or after Commit the one committed.
+func (tx *Tx) Catalog() *Catalog { return tx.catalog }
+
+// Version returns the snapshot's version, or after Commit the one committed.
+func (tx *Tx) Version() Version { return tx.version }
+
+// Lock takes the write lock, unless the transaction has it. It returns ErrBusy
+// as BeginWrite does, and ErrStale if there has been a commit since the snapshot.
+func (tx *Tx) Lock(ctx context.Context, busyTimeout time.Duration) error {
+	if tx.lock != nil {
+		return nil
+	}
+	s, err := tx.db.snapshot(ctx, &wire.BeginRequest{
+		Version: uint64(tx.version), Lock: true, WaitMillis: millis(busyTimeout),
+		HaveSchemaVersion: uint64(tx.catalog.Version), HaveVersion: uint64(tx.version),
+	})
+	if errors.Is(err, ErrSnapshotExpired) {
+		return ErrStale
+	} else if err != nil {
+		return err
+	}
+	tx.lock = tx.db.hold(ctx, s.GetLease(), wire.LockTTL)
+	return nil
+}
+
+// Close releases the snapshot and the lock. It may be called again.
+func (tx *Tx) Close() {
+	tx.lock.release()
+	tx.pin.release()
+	tx.lock, tx.pin = nil, nil
+}
+
+// explain corrects an error that a vanished snapshot would also cause.
+func (v *view) explain(ctx context.Context, err error) error {
+	if errors.Is(err, wire.ErrNoRun) || errors.Is(err, wire.ErrNoKey) {
+		request := &wire.BeginRequest{Version: uint64(v.version), HaveSchemaVersion: uint64(v.catalog.Version)}
+		if _, gone := v.db.snapshot(ctx, request); gone != nil {
+			return gone
+		}
+	}
+	return err
+}
+
+// lease is a lock or a pin, renewed by a timer until it ends.
+type lease struct {
+	db *DB
+	id *wire.Lease
+	// ctx has the values of the call that took the lease, without its deadline.
+	ctx    context.Context //nolint:containedctx // renewals outlive the call
+	period time.Duration
+
+	mu    sync.Mutex
+	timer *time.Timer // nil once the lease has ended
+}
+
+func (db *DB) hold(ctx context.Context, id *wire.Lease, life time.Duration) *lease {
+	l := &lease{db: db, id: &wire.Lease{Epoch: id.GetEpoch(), Pin: id.GetPin()}, ctx: context.WithoutCancel(ctx), period: life / 4}
+	l.mu.Lock()
+	l.timer = time.AfterFunc(l.period, l.renew)
+	l.mu.Unlock()
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	db.leases[l] = struct{}{}
+	return l
+}
+
+// renew reports no error: the holder meets a lost lease at its next call.
+func (l *lease) renew() {
+	ctx, cancel := context.WithTimeout(l.ctx, 4*l.period)
+	defer cancel()
+	_, err := l.db.iws.Renew(ctx, l.id)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.timer != nil && !errors.Is(err, wire.ErrFenced) && !errors.Is(err, wire.ErrExpired) {
+		l.timer.Reset(l.period)
+	}
+}
+
+// end stops the renewals, and reports whether they were still going.
+func (l *lease) end() bool {
+	l.mu.Lock()
+	timer := l.timer
+	l.timer = nil
+	l.mu.Unlock()
+	if timer == nil {
+		return false
+	}
+	timer.Stop()
+	l.db.mu.Lock()
+	defer l.db.mu.Unlock()
+	delete(l.db.leases, l)
+	return true
+}
+
+// release tries once: a lease that the IWS does not hear about lapses by itself.
+func (l *lease) release() {
+	if l == nil || !l.end() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(l.ctx, wire.LockTTL)
+	defer cancel()
+	_, _ = l.db.iws.Release(ctx, l.id)
+}
