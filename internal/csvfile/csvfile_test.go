@@ -151,6 +151,7 @@ func TestWhatIsKeptOrInterpretedIsNoted(t *testing.T) {
 		{"a\r\n\"x\r\ny\"\r\n", Options{Verbatim: true}, `a TEXT,["x\r\ny"]`, ""},
 		{",a,A,a_2\n0,x,y,z\n", Options{}, `column_1 INTEGER,a TEXT,A_3 TEXT,a_2 TEXT,["0" "x" "y" "z"]`, `"A_3"`},
 		{"a;b\n1,5;01/02/2024\n", Options{}, `a TEXT,b TEXT,["1,5" "01/02/2024"]`, "YYYY-MM-DD"},
+		{"a;b\nx;1.234\n", Options{}, `a TEXT,b REAL,["x" "1.234"]`, "decimal point"},
 		{"a\nkg\n1.50\n", Options{FirstLine: 3, Types: []string{"A=real"}}, `a REAL,["1.50"]`, ""},
 	} {
 		got, notes, err := read(c.text, c.opts)

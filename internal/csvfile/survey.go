@@ -12,6 +12,8 @@ var (
 	// numberLike matches numbers as locales, accountants and units dress them.
 	numberLike = regexp.MustCompile(`^\s*[-+(−]?\p{Sc}?\s?\p{Nd}[\p{Nd}.,' \x{a0}\x{202f}]*([eE][-+]?\d+)?\s?(\p{Sc}|%|\pL{1,3})?[-)]?\s*$`)
 	localDate  = regexp.MustCompile(`^(\d\d?[-/. ](\d\d?|\pL{3})[-/. ]\d{4}|\d\d?/\d\d?/\d\d|\d{4}/\d\d?/\d\d?)\b`)
+	// pointedThousand is a thousand and more where semicolons separate fields.
+	pointedThousand = regexp.MustCompile(`^-?[1-9]\d{0,2}\.\d{3}$`)
 )
 
 // A Cell is one value and where it stands. The zero Cell is none.
@@ -106,6 +108,9 @@ func (f *File) remark(c Column) {
 	if t.broken.Line > 0 && (!f.keepCRLF || f.opts.Lenient) {
 		f.note("column %q has line breaks, as on line %d, which are read as LF (--verbatim keeps CRLF)", c.Name, t.broken.Line)
 	}
+	if x := t.first[fraction]; f.delimiter == ';' && c.Type != Text && !c.Forced && pointedThousand.MatchString(x.Text) {
+		f.note("column %q takes the point in %q on line %d for a decimal point (--type %q keeps text)", c.Name, x.Text, x.Line, c.Name+"=text")
+	}
 	if c.Type != Text || c.Forced {
 		return
 	}
@@ -118,7 +123,7 @@ func (f *File) remark(c Column) {
 		f.note("column %q is text, because %.40q on line %d is not a plain number", c.Name, words.Text, words.Line)
 	case words.Line == 0 && numbers > 0:
 		odd := c.Respelled()
-		f.note("column %q is text, to keep %.40q on line %d as written (--type %q stores numbers)", c.Name, odd.Text, odd.Line, c.Name+"="+t.numberType())
+		f.note("column %q is text, to keep %.40q on line %d as written; it sorts as text too (--type %q stores numbers)", c.Name, odd.Text, odd.Line, c.Name+"="+t.numberType())
 	}
 }
 
