@@ -1,0 +1,104 @@
+package conn
+
+import (
+	"database/sql/driver"
+	"fmt"
+	"time"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// arguments are those of a script, which its statements use up in order. A named
+// one serves every statement that has its name.
+type arguments struct {
+	all  []driver.NamedValue
+	used int
+}
+
+// argumentsError has go-sqlite3's text.
+type argumentsError struct{ want, got int }
+
+func (e argumentsError) Error() string {
+	return fmt.Sprintf("not enough args to execute query: want %d got %d", e.want, e.got)
+}
+
+// bind returns the values of the next statement's parameters.
+func (a *arguments) bind(params []string) (value.Row, error) {
+	if left := len(a.all) - a.used; left < len(params) {
+		return nil, argumentsError{len(params), left}
+	}
+	if len(params) == 0 {
+		return nil, nil
+	}
+	var few [16]driver.Value
+	chosen := append(few[:0], make([]driver.Value, len(params))...)
+	for i, arg := range a.all[a.used : a.used+len(params)] {
+		if arg.Name == "" {
+			chosen[i] = arg.Value
+		}
+	}
+	size := 0
+	for i := range a.all {
+		if arg := &a.all[i]; arg.Name != "" {
+			for i, param := range params {
+				if param != "" && param[0] != '?' && param[1:] == arg.Name {
+					chosen[i] = arg.Value
+				}
+			}
+		}
+	}
+	for _, v := range chosen {
+		size += encodedSize(v)
+	}
+	row := make(value.Row, 0, size)
+	for _, v := range chosen {
+		converted, err := fromDriver(v)
+		if err != nil {
+			return nil, err
+		}
+		row = row.Append(converted)
+	}
+	return row, nil
+}
+
+// encodedSize is an estimate, to size a buffer.
+func encodedSize(v driver.Value) int {
+	const number = 9
+	switch v := v.(type) {
+	case string:
+		return number + len(v)
+	case []byte:
+		return number + len(v)
+	default:
+		return number
+	}
+}
+
+func fromDriver(v driver.Value) (value.Value, error) {
+	switch v := v.(type) {
+	case nil:
+		return value.Value{}, nil
+	case int64:
+		return value.Int(v), nil
+	case float64:
+		return value.Real(v), nil
+	case string:
+		return value.Text(v), nil
+	case bool:
+		if v {
+			return value.Int(1), nil
+		}
+		return value.Int(0), nil
+	case []byte:
+		if v == nil {
+			return value.Value{}, nil
+		}
+		return value.Blob(v), nil
+	case time.Time:
+		return value.Text(v.Format(sqlite3.SQLiteTimestampFormats[0])), nil
+	default:
+		return value.Value{}, fmt.Errorf("an argument of type %T cannot be bound", v)
+	}
+}

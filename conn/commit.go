@@ -1,0 +1,164 @@
+package conn
+
+import (
+	"context"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// commit stores what the transaction changed and ends it. As in SQLite, only a
+// deferred foreign key leaves it open.
+func (c *Conn) commit(ctx context.Context) error {
+	tx := c.tx
+	if tx.open && c.scratch.UnresolvedKeys() {
+		if !tx.explicit {
+			c.scratch.Tally.Changes = 0
+		}
+		return scratch.Error(sqlite3.ErrConstraintForeignKey, "FOREIGN KEY constraint failed")
+	}
+	if tx.open && tx.locked {
+		if err := c.store(ctx); err != nil {
+			return also(err, c.end(false))
+		}
+	}
+	// The commit stands. A scratch that cannot be tidied only costs the connection.
+	_ = c.end(true)
+	return nil
+}
+
+// A commit has no context of its own, so it gets this long, and more for each
+// byte that it moves.
+const commitPatience, commitPatiencePerByte = 2 * time.Minute, time.Microsecond
+
+func (c *Conn) store(ctx context.Context) error {
+	changes, err := c.changes()
+	if err != nil || changes.Catalog == nil && len(changes.Tables) == 0 {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, commitPatience+time.Duration(c.tx.bytes)*commitPatiencePerByte)
+	defer cancel()
+	if err := c.tx.remote.Commit(ctx, changes); err != nil {
+		return err
+	}
+	c.commits++
+	if changes.Catalog != nil {
+		c.catalog, c.installed = nil, c.schema.Encode()
+	}
+	return nil
+}
+
+// changes finds the difference between what was fetched and what the scratch holds.
+func (c *Conn) changes() (client.Changes, error) {
+	tx, now := c.tx, c.schema
+	changes := client.Changes{NoSync: c.noSync}
+	var sequences map[client.TableID]sequence
+	if tx.sequences {
+		var rest []value.Row
+		var err error
+		if sequences, rest, err = c.readSequences(); err != nil {
+			return changes, err
+		}
+		if !slices.EqualFunc(rest, now.Sequences, slices.Equal) {
+			copied := *now
+			now, copied.Sequences = &copied, rest
+		}
+	}
+	if now != tx.base {
+		if catalog := now.Catalog(c.catalog.Strict); !reflect.DeepEqual(catalog, tx.base.Catalog(c.catalog.Strict)) {
+			changes.Catalog = catalog
+		}
+	}
+	for _, t := range now.Tables {
+		h := tx.tables[t.ID]
+		if h == nil {
+			continue
+		}
+		before := t
+		if now != tx.base {
+			before = tx.base.TableByID(t.ID)
+		}
+		marks := h.marks
+		if tx.sequences {
+			marks.SequenceRowid, marks.Sequence = sequences[t.ID].rowid, sequences[t.ID].last
+		}
+		change, changed, err := c.tableChange(t, before, h, &marks)
+		if err != nil {
+			return changes, err
+		}
+		if changed || marks.Sequence != h.marks.Sequence || marks.SequenceRowid != h.marks.SequenceRowid {
+			change.Meta = marks.Encode()
+			changes.Tables = append(changes.Tables, change)
+		}
+	}
+	return changes, nil
+}
+
+// tableChange compares a table with its state before, which is nil for a new one.
+func (c *Conn) tableChange(t, before *schema.Table, h *holding, marks *schema.Marks) (change client.TableChange, changed bool, err error) {
+	change.Table = t.ID
+	built := before == nil || before != t && t.Gains(before)
+	if !h.dirty && !built {
+		return change, false, nil
+	}
+	rows, err := c.scratch.Rows(t)
+	if err != nil {
+		return change, false, err
+	}
+	c.tx.bytes += sizeOf(rows)
+	if built {
+		change.All = rows
+	}
+	if before != nil && t.Shares(before) {
+		change.Removed, change.Added = difference(h.rows, rows)
+	}
+	if !t.WithoutRowid {
+		var gone []int64
+		if h.complete {
+			marks.Top = nil
+		} else {
+			gone = rowids(t, change.Removed)
+		}
+		marks.Advance(rowids(t, rows), gone, h.complete || h.counters.Rows == int64(len(h.marks.Top)))
+	}
+	// An empty table needs a writer's grant no more than its creation does.
+	return change, len(change.All)+len(change.Removed)+len(change.Added) > 0 || built && h.counters.Rows > 0, nil
+}
+
+func difference(before, after []value.Row) (removed, added []value.Row) {
+	if len(before) == 0 || len(after) == 0 {
+		return before, after
+	}
+	gone := make(map[string]bool, len(before))
+	for _, row := range before {
+		gone[identity(row)] = true
+	}
+	for _, row := range after {
+		if gone[identity(row)] {
+			gone[identity(row)] = false
+		} else {
+			added = append(added, row)
+		}
+	}
+	for _, row := range before {
+		if gone[identity(row)] {
+			removed = append(removed, row)
+		}
+	}
+	return removed, added
+}
+
+func rowids(t *schema.Table, rows []value.Row) []int64 {
+	ids := make([]int64, len(rows))
+	for i, row := range rows {
+		ids[i] = row.At(t.Rowid).Int()
+	}
+	return ids
+}

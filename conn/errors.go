@@ -1,0 +1,75 @@
+package conn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/scratch"
+)
+
+var (
+	// ErrScanDenied means that scan=deny refused a statement.
+	ErrScanDenied = errors.New("scan=deny")
+	// ErrUnsupported means that a statement needs what pmcdb cannot do safely.
+	ErrUnsupported = errors.New("not supported")
+
+	// errRecompile means that the schema has changed under a statement that has
+	// not yet done anything.
+	errRecompile = errors.New("the schema keeps changing: try again")
+
+	errReadOnly = scratch.Error(sqlite3.ErrNoExtended(sqlite3.ErrReadonly), "attempt to write a readonly database")
+)
+
+// sqlError is an error that SQLite would have raised itself.
+func sqlError(message string) error {
+	return scratch.Error(sqlite3.ErrNoExtended(sqlite3.ErrError), message)
+}
+
+func unsupported(what, instead string) error {
+	return fmt.Errorf("pmcdb: %s is %w: %s", what, ErrUnsupported, instead)
+}
+
+// memoryShare is what fetched rows may take, and the scratch as much again.
+func (c *Conn) memoryShare() int64 { return c.config.MaxMemory / 2 }
+
+func (c *Conn) outOfMemory(what string) error {
+	return fmt.Errorf("pmcdb: %s is %w for max_memory=%d: raise that option, or work on fewer rows at a time",
+		what, client.ErrTooLarge, c.config.MaxMemory)
+}
+
+// translate gives an error the form in which it leaves the driver. SQLite's own
+// and a context's stay unwrapped, since programs compare them.
+func translate(err error) error {
+	if _, native := errors.AsType[sqlite3.Error](err); err == nil || native {
+		return err
+	}
+	switch {
+	case errors.Is(err, client.ErrOutcomeUnknown):
+	case errors.Is(err, client.ErrBusy):
+		return scratch.Error(sqlite3.ErrNoExtended(sqlite3.ErrBusy), "database is locked")
+	case errors.Is(err, client.ErrStale):
+		return scratch.Error(sqlite3.ErrBusySnapshot, "database is locked")
+	case errors.Is(err, client.ErrUnavailable):
+	case errors.Is(err, context.Canceled):
+		return context.Canceled
+	case errors.Is(err, context.DeadlineExceeded):
+		return context.DeadlineExceeded
+	}
+	if _, bare := errors.AsType[argumentsError](err); bare || strings.HasPrefix(err.Error(), "pmcdb: ") {
+		return err
+	}
+	return fmt.Errorf("pmcdb: %w", err)
+}
+
+// also adds the failure of cleaning up to err, which otherwise stays as it is.
+func also(err, cleanup error) error {
+	if cleanup == nil {
+		return err
+	}
+	return errors.Join(err, cleanup)
+}

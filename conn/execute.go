@@ -1,0 +1,194 @@
+package conn
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// call is one run of a program.
+type call struct {
+	*program
+	args     value.Row
+	wantRows bool
+}
+
+// recompilations bounds how often other connections' DDL can restart a statement.
+const recompilations = 100
+
+// execute runs one statement. Only a query is still running when it returns.
+func (c *Conn) execute(ctx context.Context, text string, args *arguments, wantRows bool) (cur *cursor, err error) {
+	if c.broken {
+		return nil, driver.ErrBadConn
+	}
+	c.settle()
+	for range recompilations {
+		if err = ctx.Err(); err != nil {
+			break
+		}
+		if cur, err = c.attempt(ctx, text, args, wantRows); !errors.Is(err, errRecompile) {
+			break
+		}
+	}
+	if err == nil {
+		return cur, nil
+	}
+	// Some errors make SQLite roll back the user's transaction too.
+	if tx := c.tx; tx != nil && (!tx.explicit || tx.open && !c.scratch.InTransaction()) {
+		err = also(err, c.end(false))
+	}
+	if scratch.Is(err, sqlite3.ErrFull) && c.scratch.OwnLimit() {
+		err = c.outOfMemory("this transaction")
+	}
+	return nil, err
+}
+
+func (c *Conn) attempt(ctx context.Context, text string, args *arguments, wantRows bool) (*cursor, error) {
+	if c.programs.byText[text] == nil {
+		switch kindOf(text) {
+		case privacy:
+			return c.explainPrivacy(ctx, text, args)
+		case pragma:
+			return c.pragma(ctx, text)
+		default:
+		}
+	}
+	p, err := c.compile(ctx, text)
+	if err != nil {
+		return nil, err
+	}
+	defer p.release()
+	bound, err := args.bind(p.stmt.Params)
+	if err != nil {
+		return nil, err
+	}
+	cur, err := c.dispatch(ctx, call{p, bound, wantRows})
+	if err == nil {
+		args.used += len(p.stmt.Params)
+	}
+	return cur, err
+}
+
+func (c *Conn) dispatch(ctx context.Context, k call) (*cursor, error) {
+	switch {
+	case k.kind == control:
+		err := c.control(ctx, k.program)
+		return c.answer(k.columns), err
+	case k.kind == vacuum:
+		err := c.vacuum(ctx, k.program)
+		return c.answer(k.columns), err
+	case k.local() && (c.tx == nil || !k.WritesTemp):
+		return c.evaluate(ctx, k)
+	case k.kind == query && c.tx == nil:
+		if cur, err := c.shortcut(ctx, k); cur != nil || err != nil {
+			return cur, err
+		}
+	}
+	if err := c.snapshot(ctx, k.WritesMain); err != nil {
+		return nil, err
+	}
+	if err := c.gather(ctx, k); err != nil {
+		return nil, err
+	}
+	if k.kind == query {
+		return c.evaluate(ctx, k)
+	}
+	cur, err := c.write(ctx, k)
+	// OR FAIL keeps the rows before the one that failed.
+	if tx := c.tx; tx != nil && !tx.explicit && c.scratch.InTransaction() && (err == nil || scratch.Is(err, sqlite3.ErrConstraint)) {
+		if failed := c.commit(ctx); failed != nil {
+			return nil, failed
+		}
+	}
+	return cur, err
+}
+
+// gather loads the rows that a statement's text calls for.
+func (c *Conn) gather(ctx context.Context, k call) error {
+	tx := c.tx
+	complete := true
+	for _, t := range k.touched {
+		h, err := tx.holding(ctx, t)
+		if err != nil {
+			return err
+		}
+		complete = complete && h.complete
+	}
+	if k.sequences {
+		if err := c.fetchSequences(ctx); err != nil {
+			return err
+		}
+	}
+	if complete && !c.config.DenyScan {
+		if err := c.prepareScratch(ctx, k); err != nil {
+			return err
+		}
+		return c.flush(ctx)
+	}
+	a, err := c.accessOf(k.program)
+	if err != nil {
+		return err
+	}
+	for _, s := range a.scans {
+		// A query is refused whatever the table holds, so that tests find it.
+		if c.config.DenyScan && (k.kind != definition || !tx.holds(s.table)) {
+			return s.denied()
+		}
+	}
+	if err := c.prepareScratch(ctx, k); err != nil {
+		return err
+	}
+	for _, s := range a.scans {
+		if err := c.scan(ctx, s.table); err != nil {
+			return err
+		}
+	}
+	err = c.fetchSteps(ctx, a.steps, k.args)
+	if failed, ok := errors.AsType[keyError](err); ok {
+		if c.config.DenyScan {
+			return failed.error
+		}
+		return c.scanTouched(ctx, k.program)
+	}
+	return err
+}
+
+// prepareScratch does what is best done outside the scratch's transaction, and
+// opens that.
+func (c *Conn) prepareScratch(ctx context.Context, k call) error {
+	var err error
+	switch {
+	case c.tx.open:
+	case k.kind == query && !c.tx.explicit:
+		err = c.refreshCached(ctx, k.program)
+	case k.redefines:
+		err = c.unloadCached(c.schema.Tables)
+	default:
+		err = c.unloadCached(k.touched)
+	}
+	if err == nil && k.kind == change && !c.tx.holdsAll(k.touched) {
+		for _, t := range k.written {
+			if c.watched[t.ID] = true; err == nil {
+				err = c.scratch.Watch(t)
+			}
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return c.openScratch()
+}
+
+func (c *Conn) scanTouched(ctx context.Context, p *program) error {
+	for _, t := range p.touched {
+		if err := c.scan(ctx, t); err != nil {
+			return err
+		}
+	}
+	return c.flush(ctx)
+}

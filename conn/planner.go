@@ -1,0 +1,120 @@
+package conn
+
+import (
+	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/rewrite"
+)
+
+func (c *Conn) listFunctions() error {
+	found, err := c.scratch.QueryOnce("SELECT DISTINCT name FROM pragma_function_list WHERE NOT builtin")
+	for _, row := range found {
+		c.functions = append(c.functions, row.At(0).Text())
+	}
+	return err
+}
+
+// plannerSchema describes the schema to package rewrite.
+func (c *Conn) plannerSchema() (*rewrite.Schema, error) {
+	if c.planner != nil {
+		return c.planner, nil
+	}
+	ignoresCase, err := c.scratch.Int("SELECT 'a' LIKE 'A'")
+	if err != nil {
+		return nil, err
+	}
+	s := &rewrite.Schema{Functions: c.functions, CaseSensitiveLike: ignoresCase == 0}
+	for _, t := range c.schema.Tables {
+		s.Tables = append(s.Tables, plannerTable(t))
+	}
+	for _, o := range c.schema.Objects {
+		if o.Type == "view" {
+			s.Views = append(s.Views, rewrite.View{Name: o.Name, SQL: o.SQL})
+		}
+	}
+	for _, o := range c.schema.Temp {
+		switch o.Type {
+		case "view":
+			s.Views = append(s.Views, rewrite.View{Name: o.Name, SQL: o.SQL, Temp: true})
+		case "table":
+			columns, err := schema.ReadTempColumns(c.scratch, o)
+			if err != nil {
+				return nil, err
+			}
+			s.Tables = append(s.Tables, rewrite.Table{Name: o.Name, Temp: true, WithoutRowid: o.Tree == schema.KeyTree, Triggers: true, Columns: plannerColumns(columns)})
+		}
+	}
+	c.planner = s
+	return s, nil
+}
+
+func plannerColumns(columns []schema.Column) []rewrite.Column {
+	described := make([]rewrite.Column, len(columns))
+	for i, column := range columns {
+		described[i] = rewrite.Column{Name: column.Name, Affinity: rewrite.Affinity(column.Affinity), Collation: column.Collation}
+	}
+	return described
+}
+
+func plannerTable(t *schema.Table) rewrite.Table {
+	described := rewrite.Table{
+		Name: t.Name, WithoutRowid: t.WithoutRowid, Columns: plannerColumns(t.Columns),
+		Triggers: t.Triggered || len(t.TempTriggers)+len(t.Children) > 0,
+	}
+	if !t.WithoutRowid && t.Column(t.Rowid) != nil {
+		described.Columns[t.Rowid].RowidAlias = true
+	}
+	for _, x := range t.Searchable() {
+		index := rewrite.Index{Name: x.Name, Unique: x.Unique, Ordered: x.Ordered}
+		for _, part := range x.Key {
+			index.Parts = append(index.Parts, plannerPart(t, part.Column, schema.CollationName(part.Collation)))
+		}
+		described.Indexes = append(described.Indexes, index)
+	}
+	return described
+}
+
+func plannerPart(t *schema.Table, position int, collation string) rewrite.Part {
+	affinity, _ := t.Affinities(position)
+	part := rewrite.Part{Column: position - t.Position(0), Affinity: rewrite.Affinity(affinity), Collation: collation}
+	switch {
+	case position == t.Rowid:
+		part.Column = rewrite.Rowid
+	case !t.IsDerived(position):
+	case t.DerivedAt(position).NumericOf >= 0:
+		part.Column, part.Affinity = t.DerivedAt(position).NumericOf, rewrite.Numeric
+	default:
+		part.Expr = t.DerivedAt(position).SQL
+	}
+	return part
+}
+
+// positionOf returns where a plan's column is in a stored row.
+func positionOf(t *schema.Table, column int) int {
+	if column == rewrite.Rowid {
+		return t.Rowid
+	}
+	return t.Position(column)
+}
+
+// triggerEvent returns the sighting that shows the rows a trigger fires for.
+func triggerEvent(sql string) scratch.Event {
+	after := false
+	for token := range lex.Tokens(sql) {
+		switch {
+		case token.Is("delete"):
+			return scratch.BeforeDelete
+		case token.Is("insert") && after:
+			return scratch.AfterInsert
+		case token.Is("insert"):
+			return scratch.BeforeInsert
+		case token.Is("update") && after:
+			return scratch.AfterUpdate
+		case token.Is("update"):
+			return scratch.BeforeUpdate
+		}
+		after = token.Is("after") && token.Pos > len("CREATE TRIGGER ") // not as the trigger's name
+	}
+	return scratch.BeforeDelete
+}

@@ -1,0 +1,144 @@
+package conn
+
+import (
+	"context"
+
+	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// redefine runs a statement that can change the schema.
+func (c *Conn) redefine(ctx context.Context, k call) (*cursor, error) {
+	// Only a write to sqlite_stat1 can lack rows here, and it runs without watchers.
+	if k.kind == change {
+		if err := c.scanTouched(ctx, k.program); err != nil {
+			return nil, err
+		}
+	}
+	if err := also(c.scratch.Unwatch(), c.scratch.Do("SAVEPOINT redefine")); err != nil {
+		return nil, err
+	}
+	cur, tally, err := c.runToEnd(ctx, k)
+	c.scratch.Tally = tally
+	if err == nil {
+		err = c.evolve(ctx, c.schema, c.config.DenyScan)
+	}
+	switch {
+	case !c.scratch.InTransaction():
+		return nil, err
+	case err != nil:
+		return nil, also(err, c.undo("redefine"))
+	}
+	if err := c.scratch.Do("RELEASE redefine"); err != nil {
+		return nil, err
+	}
+	return cur, c.flush(ctx)
+}
+
+// evolve reads the scratch's schema as the successor of another, and fetches the
+// tables that get a new index.
+func (c *Conn) evolve(ctx context.Context, from *schema.Schema, denyScan bool) error {
+	next, err := schema.Read(c.scratch, c.schema)
+	if err != nil {
+		return err
+	}
+	next.Evolve(from, schema.Defaults{Lambda: c.config.Lambda, SearchAll: c.config.SearchableAll})
+	for _, t := range next.Tables {
+		before := c.schema.TableByID(t.ID)
+		if before == nil {
+			c.tx.tables[t.ID] = &holding{complete: true}
+			continue
+		}
+		if !t.Gains(before) {
+			continue
+		}
+		if h, err := c.tx.holding(ctx, t); err != nil {
+			return err
+		} else if denyScan && !h.complete {
+			return scan{before, "it gets a new index", ""}.denied()
+		}
+		if err := c.scan(ctx, t); err != nil {
+			return err
+		}
+	}
+	c.setSchema(next)
+	return nil
+}
+
+// maintain runs one of the driver's own changes as a write, in the user's transaction
+// or in one of its own.
+func (c *Conn) maintain(ctx context.Context, change func() error) error {
+	if err := c.snapshot(ctx, true); err != nil {
+		return err
+	}
+	if err := c.unloadCached(c.schema.Tables); err != nil {
+		return err
+	}
+	if err := also(c.openScratch(), c.scratch.Unwatch()); err != nil {
+		return err
+	}
+	c.tx.keep = true
+	if err := change(); err != nil {
+		return err
+	}
+	if err := c.flush(ctx); err != nil || c.tx.explicit {
+		return err
+	}
+	return c.commit(ctx)
+}
+
+// vacuum does what a program can see of SQLite's VACUUM, then the paper's dummy
+// removal.
+func (c *Conn) vacuum(ctx context.Context, p *program) error {
+	if c.tx != nil && c.tx.explicit {
+		return sqlError("cannot VACUUM from within a transaction")
+	}
+	if lex.EqualFold(lex.Next(p.text, lex.First(p.text).End()).Name(), "temp") {
+		return nil
+	}
+	err := c.maintain(ctx, func() error {
+		for _, t := range c.schema.Tables {
+			if t.Renumbered() {
+				if err := c.renumber(ctx, t); err != nil {
+					return err
+				}
+			}
+		}
+		c.setSchema(c.schema.Vacuumed())
+		return nil
+	})
+	// The scratch still has the old order, whatever became of the commit.
+	c.catalog, c.installed = nil, nil
+	if err != nil {
+		return err
+	}
+	return c.db.Vacuum(ctx, c.busyTimeout)
+}
+
+// renumber closes the gaps between a table's rowids.
+func (c *Conn) renumber(ctx context.Context, t *schema.Table) error {
+	h, err := c.tx.holding(ctx, t)
+	if err != nil || len(h.marks.Top) > 0 && h.marks.Top[0] == h.counters.Rows {
+		return err
+	}
+	if err := c.scan(ctx, t); err != nil {
+		return err
+	}
+	if err := c.flush(ctx); err != nil {
+		return err
+	}
+	rows, err := c.scratch.Rows(t)
+	if err == nil {
+		err = c.scratch.Clear(t)
+	}
+	if err != nil {
+		return err
+	}
+	for i, row := range rows {
+		_, columns, _ := row.Cut()
+		rows[i] = append(value.NewRow(value.Int(int64(i+1))), columns...)
+	}
+	h.dirty = true
+	return c.scratch.Load(ctx, t, rows)
+}

@@ -1,0 +1,115 @@
+package conn
+
+import (
+	"context"
+	"database/sql/driver"
+	"strings"
+
+	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/rows"
+)
+
+// ExecContext runs a script, and reports on its last statement.
+func (c *Conn) ExecContext(ctx context.Context, script string, args []driver.NamedValue) (driver.Result, error) {
+	last, err := c.runScript(ctx, script, args, false)
+	if err != nil {
+		return nil, err
+	}
+	return last.result, translate(last.Close())
+}
+
+// QueryContext runs a script, and returns its last statement's rows.
+func (c *Conn) QueryContext(ctx context.Context, script string, args []driver.NamedValue) (driver.Rows, error) {
+	last, err := c.runScript(ctx, script, args, true)
+	if err != nil {
+		return nil, err
+	}
+	return rows.New(last.columns, c.style, last), nil
+}
+
+func (c *Conn) runScript(ctx context.Context, script string, values []driver.NamedValue, wantRows bool) (*cursor, error) {
+	args := arguments{all: values}
+	for {
+		text, rest := script, ""
+		if c.programs.byText[script] == nil {
+			text, rest = lex.Cut(script)
+		}
+		script = strings.TrimSpace(rest)
+		cur, err := c.execute(ctx, text, &args, wantRows && script == "")
+		if err == nil && script != "" {
+			err = cur.Close()
+		}
+		if err != nil || script == "" {
+			return cur, translate(err)
+		}
+	}
+}
+
+// Prepare compiles a statement.
+func (c *Conn) Prepare(query string) (driver.Stmt, error) {
+	return c.PrepareContext(context.Background(), query)
+}
+
+// PrepareContext compiles the first statement of query and, as go-sqlite3 does,
+// ignores the rest.
+func (c *Conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
+	if c.broken {
+		return nil, driver.ErrBadConn
+	}
+	text, _ := lex.Cut(query)
+	switch kindOf(text) {
+	case pragma: // compiling it would run it
+		return &stmt{c, text, 0}, nil
+	case privacy:
+		return &stmt{c, text, -1}, nil
+	default:
+	}
+	c.settle()
+	p, err := c.compile(ctx, text)
+	if err != nil {
+		return nil, translate(err)
+	}
+	defer p.release()
+	return &stmt{c, text, len(p.stmt.Params)}, nil
+}
+
+// stmt is a prepared statement. The compiled form is in the connection's
+// programs, where a change of schema can replace it.
+type stmt struct {
+	c      *Conn
+	text   string
+	inputs int
+}
+
+var (
+	_ driver.StmtExecContext  = (*stmt)(nil)
+	_ driver.StmtQueryContext = (*stmt)(nil)
+)
+
+func (s *stmt) NumInput() int { return s.inputs }
+
+func (s *stmt) Close() error { return nil }
+
+func (s *stmt) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
+	return s.c.ExecContext(ctx, s.text, args)
+}
+
+func (s *stmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
+	return s.c.QueryContext(ctx, s.text, args)
+}
+
+func (s *stmt) Exec(args []driver.Value) (driver.Result, error) {
+	return s.ExecContext(context.Background(), positional(args))
+}
+
+func (s *stmt) Query(args []driver.Value) (driver.Rows, error) {
+	return s.QueryContext(context.Background(), positional(args))
+}
+
+func positional(args []driver.Value) []driver.NamedValue {
+	named := make([]driver.NamedValue, len(args))
+	for i, v := range args {
+		named[i] = driver.NamedValue{Ordinal: i + 1, Value: v}
+	}
+	return named
+}

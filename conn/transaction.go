@@ -1,0 +1,197 @@
+package conn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// transaction is the user's, or the one that an autocommit statement runs in. It
+// takes its snapshot, and then opens the scratch's own, as late as it can.
+type transaction struct {
+	explicit bool
+	// bySavepoint says that releasing the first savepoint commits.
+	bySavepoint bool
+	savepoints  []savepoint
+
+	remote *client.Tx
+	locked bool
+
+	open bool           // the scratch is in its transaction
+	base *schema.Schema // the schema when it was opened
+	// keep says that the scratch has changes to the schema or to temporary tables,
+	// which must outlast the transaction.
+	keep bool
+
+	tables    map[client.TableID]*holding
+	sequences bool // sqlite_sequence has been fetched
+	// loads is all that was fetched, in order, of which the scratch has loads[:loaded].
+	loads  []load
+	loaded int
+	bytes  int64
+}
+
+// load is rows of a table, or with no table all of sqlite_sequence.
+type load struct {
+	table     client.TableID
+	sequences bool
+	rows      []value.Row
+}
+
+// snapshot gives the transaction its snapshot and, to write, the lock. It returns
+// errRecompile if that brought a new schema.
+func (c *Conn) snapshot(ctx context.Context, write bool) error {
+	if c.tx == nil {
+		c.tx = &transaction{}
+	}
+	tx := c.tx
+	switch {
+	case write && (c.config.ReadOnly || c.scratch.QueryOnly()):
+		return errReadOnly
+	case tx.remote != nil && (tx.locked || !write):
+		return nil
+	case len(tx.tables) > 0 || tx.sequences:
+		err := tx.remote.Lock(ctx, c.busyTimeout)
+		tx.locked = err == nil
+		return err
+	}
+	// Nothing has been read, so the newest version will do.
+	var remote *client.Tx
+	var err error
+	if write {
+		remote, err = c.db.BeginWrite(ctx, c.busyTimeout)
+	} else {
+		remote, err = c.db.Begin(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	changed := false
+	if !tx.open {
+		changed, err = c.adopt(remote.Catalog())
+	} else if remote.Catalog().Version != c.catalog.Version {
+		err = client.ErrStale
+	}
+	if err != nil {
+		remote.Close()
+		return err
+	}
+	if tx.remote != nil {
+		tx.remote.Close()
+	}
+	tx.remote, tx.locked, tx.tables = remote, write, map[client.TableID]*holding{}
+	if changed {
+		return errRecompile
+	}
+	return nil
+}
+
+// openScratch begins the scratch's transaction, with the savepoints made so far.
+func (c *Conn) openScratch() error {
+	tx := c.tx
+	if tx.open {
+		return nil
+	}
+	if tx.explicit {
+		if err := c.unloadCached(c.schema.Tables); err != nil {
+			return err
+		}
+		for _, t := range c.schema.Tables {
+			if c.watched[t.ID] {
+				if err := c.scratch.Watch(t); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	if err := c.scratch.Do("BEGIN"); err != nil {
+		return err
+	}
+	tx.open, tx.base = true, c.schema
+	for i := range tx.savepoints {
+		if err := c.markSavepoint(i); err != nil {
+			return err
+		}
+	}
+	if !c.deferKeys {
+		return nil
+	}
+	c.deferKeys = false
+	return c.scratch.Exec("PRAGMA defer_foreign_keys = ON")
+}
+
+// flush loads what has been fetched. A scratch that lacks some of it is of no more
+// use, so a failure ends the transaction, as running out of memory does in SQLite.
+func (c *Conn) flush(ctx context.Context) error {
+	tx := c.tx
+	if tx.explicit {
+		ctx = context.WithoutCancel(ctx)
+	}
+	for ; tx.loaded < len(tx.loads); tx.loaded++ {
+		var err error
+		if l := tx.loads[tx.loaded]; l.sequences {
+			err = c.scratch.SetSequences(l.rows)
+		} else if t := c.schema.TableByID(l.table); t != nil {
+			if err = c.scratch.Load(ctx, t, l.rows); err != nil {
+				err = fmt.Errorf("loading rows of table %q: %w", t.Name, err)
+			}
+		}
+		if err != nil {
+			return also(err, c.end(false))
+		}
+	}
+	return nil
+}
+
+// bigTransaction is the size past which the scratch is rebuilt to give back its
+// free pages, if the transaction could not just be rolled back.
+const bigTransaction = 4 << 20
+
+// end closes the transaction and empties the scratch of its rows.
+func (c *Conn) end(committed bool) error {
+	tx := c.tx
+	if tx == nil {
+		return nil
+	}
+	c.tx = nil
+	if tx.remote != nil {
+		tx.remote.Close()
+	}
+	if !tx.open {
+		return nil
+	}
+	if len(c.cache.tables) > 0 && !tx.locked && !tx.explicit {
+		c.cache.noteCosts(tx)
+	}
+	var err error
+	if committed && tx.keep {
+		err = c.keepDefinitions(tx)
+	} else {
+		if c.scratch.InTransaction() {
+			err = c.scratch.Do("ROLLBACK")
+		}
+		c.setSchema(tx.base)
+		err = errors.Join(err, c.scratch.RolledBack())
+	}
+	c.broken = c.broken || err != nil
+	return err
+}
+
+func (c *Conn) keepDefinitions(tx *transaction) error {
+	for _, t := range c.schema.Tables {
+		if tx.tables[t.ID] != nil {
+			if err := c.scratch.Clear(t); err != nil {
+				return err
+			}
+			c.cache.unloaded(t)
+		}
+	}
+	if tx.bytes > bigTransaction {
+		c.catalog, c.installed = nil, nil
+	}
+	return c.scratch.Do("COMMIT")
+}

@@ -1,0 +1,194 @@
+package scratch
+
+// #include "scratch.h"
+import "C"
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// Authorizer codes that go-sqlite3 does not name.
+const actionRecursive = 33
+
+// Operands of SQLite's instructions.
+const (
+	mainDatabase    = 0
+	tempDatabase    = 1
+	schemaRoot      = 1    // the root page of sqlite_master
+	rootInRegister  = 0x10 // p5 of an Open instruction whose tree is yet to be made
+	onErrorRollBack = 1    // p2 of a Halt instruction
+)
+
+// Effects is what SQLite says that a statement can do, with its triggers and
+// foreign-key actions. It has two sources: the authorizer misses some tables
+// (count(*) over a USING join), and the instructions name no trigger.
+type Effects struct {
+	// Opened and OpenedToWrite are root pages in main.
+	Opened, OpenedToWrite []int64
+	// Read, Inserted and Altered name tables in main, and Updated their columns too.
+	Read, Inserted, Altered []string
+	Updated                 map[string][]string
+	// Inside names the triggers and views that take part.
+	Inside []string
+
+	UsesMain, WritesMain, WritesTemp bool
+	WritesSchema, UsesTempSchema     bool
+	// Virtual is set by table-valued functions, the pragmas among them.
+	Virtual bool
+	// MayRollBack says that an error can end the whole transaction.
+	MayRollBack bool
+	Recursive   bool
+	Explains    bool
+
+	Attaches, CreatesVirtual bool
+
+	// Control is BEGIN, COMMIT, ROLLBACK, SAVEPOINT, RELEASE, ROLLBACK TO or "".
+	Control, Savepoint string
+	// Pragma is a PRAGMA statement's name in lower case; Argument may be "".
+	Pragma, Argument string
+}
+
+// Compile prepares one of the user's statements and finds its effects.
+func (db *DB) Compile(text string) (*Stmt, *Effects, error) {
+	s, err := db.prepare(text, true)
+	if err != nil {
+		return nil, nil, err
+	}
+	e := &Effects{Explains: s.s != nil && C.sqlite3_stmt_isexplain(s.s) != 0}
+	if s.s == nil {
+		return s, e, nil
+	}
+	s.describe()
+	for _, event := range appendBatch(nil, &db.c.events) {
+		e.noteAction(event.Values())
+	}
+	if e.Explains {
+		return s, &Effects{Explains: true, UsesMain: true, UsesTempSchema: true}, nil
+	}
+	if e.Pragma != "" || e.Control != "" {
+		return s, e, nil
+	}
+	program, err := s.instructions(false)
+	if err != nil {
+		s.Close()
+		return nil, nil, err
+	}
+	for _, in := range program {
+		e.noteInstruction(in)
+	}
+	return s, e, nil
+}
+
+func (e *Effects) noteAction(event []value.Value) {
+	first, second, database, inside := event[1].Text(), event[2].Text(), event[3].Text(), event[4].Text()
+	if strings.HasPrefix(inside, watcherPrefix) {
+		return
+	}
+	if inside != "" {
+		add(&e.Inside, inside)
+	}
+	switch int(event[0].Int()) {
+	case sqlite3.SQLITE_READ:
+		if database == "main" {
+			add(&e.Read, first)
+		}
+	case sqlite3.SQLITE_UPDATE:
+		if e.Updated == nil {
+			e.Updated = map[string][]string{}
+		}
+		e.Updated[first] = append(e.Updated[first], second)
+	case sqlite3.SQLITE_INSERT:
+		add(&e.Inserted, first)
+	case sqlite3.SQLITE_ALTER_TABLE:
+		if first == "main" {
+			add(&e.Altered, second)
+		}
+	case sqlite3.SQLITE_TRANSACTION:
+		e.Control = first
+	case sqlite3.SQLITE_SAVEPOINT:
+		e.Control = map[string]string{"BEGIN": "SAVEPOINT", "RELEASE": "RELEASE", "ROLLBACK": "ROLLBACK TO"}[first]
+		e.Savepoint = second
+	case sqlite3.SQLITE_PRAGMA:
+		e.Pragma, e.Argument = value.Fold(first), second
+	case sqlite3.SQLITE_ATTACH:
+		e.Attaches = true
+	case sqlite3.SQLITE_CREATE_VTABLE:
+		e.CreatesVirtual = true
+	case actionRecursive:
+		e.Recursive = true
+	}
+}
+
+func (e *Effects) noteInstruction(in instruction) {
+	switch in.op {
+	case "OpenRead", "ReopenIdx", "OpenWrite":
+		if in.p5&rootInRegister == 0 {
+			e.noteTree(in.p3, in.p2, in.op == "OpenWrite")
+		}
+	case "Clear":
+		e.noteTree(in.p2, in.p1, true)
+	case "Transaction":
+		e.UsesMain = e.UsesMain || in.p1 == mainDatabase
+		e.WritesMain = e.WritesMain || in.p1 == mainDatabase && in.p2 != 0
+		e.WritesTemp = e.WritesTemp || in.p1 == tempDatabase && in.p2 != 0
+	case "VOpen":
+		e.Virtual = true
+	case "Halt", "HaltIfNull":
+		e.MayRollBack = e.MayRollBack || in.p1 != 0 && in.p2 == onErrorRollBack
+	}
+}
+
+func (e *Effects) noteTree(database, root int64, write bool) {
+	switch {
+	case root == schemaRoot:
+		e.WritesSchema = e.WritesSchema || write
+		e.UsesTempSchema = e.UsesTempSchema || database == tempDatabase
+	case database == mainDatabase:
+		add(&e.Opened, root)
+		if write {
+			add(&e.OpenedToWrite, root)
+		}
+	}
+}
+
+// Updates reports whether the statement may assign to a part of an index's key.
+func (e *Effects) Updates(t *schema.Table, x *schema.Index) bool {
+	assigned := e.Updated[t.Name]
+	return len(assigned) > 0 && slices.ContainsFunc(x.Key, func(part client.KeyPart) bool {
+		column := t.Column(part.Column)
+		if part.Column == t.Rowid && slices.Contains(assigned, "ROWID") {
+			return true
+		}
+		return t.IsDerived(part.Column) || column != nil && (column.Generated || slices.Contains(assigned, column.Name))
+	})
+}
+
+func add[T comparable](set *[]T, member T) {
+	if !slices.Contains(*set, member) {
+		*set = append(*set, member)
+	}
+}
+
+type instruction struct {
+	op             string
+	p1, p2, p3, p5 int64
+}
+
+func (s *Stmt) instructions(all bool) ([]instruction, error) {
+	if rc := C.pm_opcodes(s.db.c, s.s, flag(all)); rc != C.SQLITE_DONE {
+		return nil, s.db.failure(rc)
+	}
+	var program []instruction
+	for _, row := range appendBatch(nil, &s.db.c.out) {
+		v := row.Values()
+		program = append(program, instruction{v[0].Text(), v[1].Int(), v[2].Int(), v[3].Int(), v[4].Int()})
+	}
+	return program, nil
+}
