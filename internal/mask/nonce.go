@@ -2,7 +2,6 @@ package mask
 
 import (
 	"crypto/aes"
-	"crypto/cipher"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
@@ -46,49 +45,54 @@ func (b Blind) Query(token Token) Query { return Query(Seed(b).Shift(token[:])) 
 
 // Secret is a Key made ready for use. It is safe for concurrent use.
 type Secret struct {
-	derive cipher.Block
+	derive blockCipher
 }
 
 // NewSecret prepares key.
 func NewSecret(key Key) *Secret {
 	mac := hmac.New(sha256.New, key[:])
 	mac.Write([]byte("pmcdb/v1 nonce keys"))
-	return &Secret{newAES(mac.Sum(nil))}
-}
-
-func newAES(key []byte) cipher.Block {
-	block, err := aes.NewCipher(key)
-	if err != nil {
-		panic(err) // the key sizes are constants
-	}
-	return block
+	s := &Secret{}
+	s.derive.init((*[BlockSize]byte)(mac.Sum(nil)))
+	return s
 }
 
 // Stream is the paper's Γ(s2, seed): AES-128 in counter mode from zero, under a
 // key derived from both, so that a known nonce says nothing about the seed. The
 // nonce of record i of width w is the w bytes at offset i×w.
 type Stream struct {
-	block cipher.Block
+	cipher blockCipher
 }
 
 // Stream returns the nonces of seed.
-func (s *Secret) Stream(seed Seed) Stream {
-	s.derive.Encrypt(seed[:], seed[:])
-	return Stream{newAES(seed[:])}
+func (s *Secret) Stream(seed Seed) (stream Stream) {
+	var key [BlockSize]byte
+	s.derive.encryptXOR(key[:], key[:], seed[:])
+	stream.cipher.init(&key)
+	return stream
 }
+
+// batch is how many bytes of counters are encrypted at once.
+const batch = 128 * BlockSize
 
 // XOR masks or unmasks src into dst with the stream from offset on. The offset
 // and len(src) are multiples of BlockSize; dst is src or does not overlap it.
 func (s *Stream) XOR(dst, src []byte, offset int) {
-	var counter [BlockSize]byte
-	binary.BigEndian.PutUint64(counter[8:], uint64(offset/BlockSize))
-	cipher.NewCTR(s.block, counter[:]).XORKeyStream(dst, src)
+	s.cipher.counterXOR(dst[:len(src)], src, uint64(offset/BlockSize))
 }
 
 // XORAt masks or unmasks, in place, one record of width bytes for each position.
 func (s *Stream) XORAt(records []byte, width int, positions []uint32) {
-	for i, position := range positions {
-		record := records[i*width : (i+1)*width]
-		s.XOR(record, record, int(position)*width)
+	var counters [batch]byte
+	blocks, filled := uint64(width/BlockSize), 0
+	for _, position := range positions {
+		for n, end := uint64(position)*blocks, (uint64(position)+1)*blocks; n < end; n++ {
+			binary.BigEndian.PutUint64(counters[filled+8:], n)
+			if filled += BlockSize; filled == batch {
+				s.cipher.encryptXOR(records[:batch], records[:batch], counters[:])
+				records, filled = records[batch:], 0
+			}
+		}
 	}
+	s.cipher.encryptXOR(records[:filled], records[:filled], counters[:filled])
 }

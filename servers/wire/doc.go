@@ -6,7 +6,7 @@
 // interfaces over gRPC. The .proto files document each call; regenerate their
 // code with
 //
-//	go generate ./servers/wire
+//	go generate ./servers/...
 //
 // # Who owns a message
 //

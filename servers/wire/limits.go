@@ -1,6 +1,11 @@
 package wire
 
-import "time"
+import (
+	"fmt"
+	"time"
+
+	"github.com/pmcdb/pmcdb/internal/mask"
+)
 
 // Limits that every server enforces, with [ErrLimit].
 const (
@@ -49,4 +54,23 @@ func Layout(runs []*Run) (records, width int) {
 		width = max(width, int(run.GetWidth()))
 	}
 	return records, width
+}
+
+// CheckRuns refuses runs that could not make up a group.
+func CheckRuns(runs []*Run) error {
+	if len(runs) > MaxRuns {
+		return fmt.Errorf("%w: a group has at most %d runs", ErrLimit, MaxRuns)
+	}
+	var records, width int64
+	for _, run := range runs {
+		if run.GetWidth() == 0 || run.GetWidth()%mask.BlockSize != 0 || run.GetWidth() > MaxWidth {
+			return fmt.Errorf("%w: a record's width is a multiple of %d up to %d, not %d",
+				ErrInvalid, mask.BlockSize, MaxWidth, run.GetWidth())
+		}
+		records, width = records+int64(run.GetRecords()), max(width, int64(run.GetWidth()))
+	}
+	if records*width > MaxGroup {
+		return fmt.Errorf("%w: a group holds at most %d bytes", ErrLimit, int64(MaxGroup))
+	}
+	return nil
 }

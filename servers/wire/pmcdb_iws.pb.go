@@ -1486,10 +1486,12 @@ type PadChunk struct {
 	// The whole arrangement's records and width.
 	Records uint32 `protobuf:"varint,1,opt,name=records,proto3" json:"records,omitempty"`
 	Width   uint32 `protobuf:"varint,2,opt,name=width,proto3" json:"width,omitempty"`
-	// Where each record goes: little-endian 32-bit positions.
-	Positions []byte `protobuf:"bytes,3,opt,name=positions,proto3" json:"positions,omitempty"`
+	// Where each record goes.
+	Positions []uint32 `protobuf:"fixed32,3,rep,packed,name=positions,proto3" json:"positions,omitempty"`
 	// For each record, its old nonce XOR its new one.
-	Pads          []byte `protobuf:"bytes,4,opt,name=pads,proto3" json:"pads,omitempty"`
+	Pads []byte `protobuf:"bytes,4,opt,name=pads,proto3" json:"pads,omitempty"`
+	// The width of these records as stored; zeros extend them.
+	StoredWidth   uint32 `protobuf:"varint,5,opt,name=stored_width,json=storedWidth,proto3" json:"stored_width,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1538,7 +1540,7 @@ func (x *PadChunk) GetWidth() uint32 {
 	return 0
 }
 
-func (x *PadChunk) GetPositions() []byte {
+func (x *PadChunk) GetPositions() []uint32 {
 	if x != nil {
 		return x.Positions
 	}
@@ -1550,6 +1552,13 @@ func (x *PadChunk) GetPads() []byte {
 		return x.Pads
 	}
 	return nil
+}
+
+func (x *PadChunk) GetStoredWidth() uint32 {
+	if x != nil {
+		return x.StoredWidth
+	}
+	return 0
 }
 
 type NonceBlindRequest struct {
@@ -1747,6 +1756,51 @@ func (x *Witnesses) GetNextTicket() []byte {
 	return nil
 }
 
+type StatusRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// An epoch whose runs the SSS has just stored.
+	StagedEpoch   uint64 `protobuf:"varint,1,opt,name=staged_epoch,json=stagedEpoch,proto3" json:"staged_epoch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StatusRequest) Reset() {
+	*x = StatusRequest{}
+	mi := &file_pmcdb_iws_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StatusRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StatusRequest) ProtoMessage() {}
+
+func (x *StatusRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_pmcdb_iws_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
+func (*StatusRequest) Descriptor() ([]byte, []int) {
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *StatusRequest) GetStagedEpoch() uint64 {
+	if x != nil {
+		return x.StagedEpoch
+	}
+	return 0
+}
+
 type StatusReply struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Replica  uint64                 `protobuf:"fixed64,1,opt,name=replica,proto3" json:"replica,omitempty"`
@@ -1755,7 +1809,7 @@ type StatusReply struct {
 	// The epoch that holds the write lock, if any, and its user.
 	LockEpoch uint64 `protobuf:"varint,4,opt,name=lock_epoch,json=lockEpoch,proto3" json:"lock_epoch,omitempty"`
 	LockUser  string `protobuf:"bytes,5,opt,name=lock_user,json=lockUser,proto3" json:"lock_user,omitempty"`
-	// The last epoch that committed a run.
+	// An SSS that has not staged this epoch is older than the IWS.
 	StagedEpoch   uint64 `protobuf:"varint,6,opt,name=staged_epoch,json=stagedEpoch,proto3" json:"staged_epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1763,7 +1817,7 @@ type StatusReply struct {
 
 func (x *StatusReply) Reset() {
 	*x = StatusReply{}
-	mi := &file_pmcdb_iws_proto_msgTypes[27]
+	mi := &file_pmcdb_iws_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1775,7 +1829,7 @@ func (x *StatusReply) String() string {
 func (*StatusReply) ProtoMessage() {}
 
 func (x *StatusReply) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[27]
+	mi := &file_pmcdb_iws_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1788,7 +1842,7 @@ func (x *StatusReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusReply.ProtoReflect.Descriptor instead.
 func (*StatusReply) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{27}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *StatusReply) GetReplica() uint64 {
@@ -1838,14 +1892,16 @@ type RetireRequest struct {
 	// Acknowledges that the runs of RetireReply.through have been deleted.
 	Done uint64 `protobuf:"varint,1,opt,name=done,proto3" json:"done,omitempty"`
 	// Ignores the grace period, and scrubs the store once nothing is left.
-	Vacuum        bool `protobuf:"varint,2,opt,name=vacuum,proto3" json:"vacuum,omitempty"`
+	Vacuum bool `protobuf:"varint,2,opt,name=vacuum,proto3" json:"vacuum,omitempty"`
+	// The last epoch whose runs the SSS has stored.
+	StagedEpoch   uint64 `protobuf:"varint,3,opt,name=staged_epoch,json=stagedEpoch,proto3" json:"staged_epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RetireRequest) Reset() {
 	*x = RetireRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[28]
+	mi := &file_pmcdb_iws_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1857,7 +1913,7 @@ func (x *RetireRequest) String() string {
 func (*RetireRequest) ProtoMessage() {}
 
 func (x *RetireRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[28]
+	mi := &file_pmcdb_iws_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1870,7 +1926,7 @@ func (x *RetireRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireRequest.ProtoReflect.Descriptor instead.
 func (*RetireRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{28}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *RetireRequest) GetDone() uint64 {
@@ -1885,6 +1941,13 @@ func (x *RetireRequest) GetVacuum() bool {
 		return x.Vacuum
 	}
 	return false
+}
+
+func (x *RetireRequest) GetStagedEpoch() uint64 {
+	if x != nil {
+		return x.StagedEpoch
+	}
+	return 0
 }
 
 type RetireReply struct {
@@ -1903,7 +1966,7 @@ type RetireReply struct {
 
 func (x *RetireReply) Reset() {
 	*x = RetireReply{}
-	mi := &file_pmcdb_iws_proto_msgTypes[29]
+	mi := &file_pmcdb_iws_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1915,7 +1978,7 @@ func (x *RetireReply) String() string {
 func (*RetireReply) ProtoMessage() {}
 
 func (x *RetireReply) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[29]
+	mi := &file_pmcdb_iws_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1928,7 +1991,7 @@ func (x *RetireReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireReply.ProtoReflect.Descriptor instead.
 func (*RetireReply) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{29}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *RetireReply) GetRanges() []uint64 {
@@ -2068,12 +2131,13 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\x11PreShuffleRequest\x12\x18\n" +
 	"\atickets\x18\x01 \x03(\fR\atickets\"2\n" +
 	"\x04Pads\x12*\n" +
-	"\x06chunks\x18\x01 \x03(\v2\x12.pmcdb.v1.PadChunkR\x06chunks\"l\n" +
+	"\x06chunks\x18\x01 \x03(\v2\x12.pmcdb.v1.PadChunkR\x06chunks\"\x8f\x01\n" +
 	"\bPadChunk\x12\x18\n" +
 	"\arecords\x18\x01 \x01(\rR\arecords\x12\x14\n" +
 	"\x05width\x18\x02 \x01(\rR\x05width\x12\x1c\n" +
-	"\tpositions\x18\x03 \x01(\fR\tpositions\x12\x12\n" +
-	"\x04pads\x18\x04 \x01(\fR\x04pads\"P\n" +
+	"\tpositions\x18\x03 \x03(\aR\tpositions\x12\x12\n" +
+	"\x04pads\x18\x04 \x01(\fR\x04pads\x12!\n" +
+	"\fstored_width\x18\x05 \x01(\rR\vstoredWidth\"P\n" +
 	"\x11NonceBlindRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12'\n" +
 	"\x06claims\x18\x02 \x03(\v2\x0f.pmcdb.v1.ClaimR\x06claims\"r\n" +
@@ -2088,7 +2152,9 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\n" +
 	"seed_shift\x18\x03 \x01(\fR\tseedShift\x12\x1f\n" +
 	"\vnext_ticket\x18\x04 \x01(\fR\n" +
-	"nextTicket\"\xbc\x01\n" +
+	"nextTicket\"2\n" +
+	"\rStatusRequest\x12!\n" +
+	"\fstaged_epoch\x18\x01 \x01(\x04R\vstagedEpoch\"\xbc\x01\n" +
 	"\vStatusReply\x12\x18\n" +
 	"\areplica\x18\x01 \x01(\x06R\areplica\x12\x1a\n" +
 	"\bdatabase\x18\x02 \x01(\fR\bdatabase\x12\x18\n" +
@@ -2096,15 +2162,16 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\n" +
 	"lock_epoch\x18\x04 \x01(\x04R\tlockEpoch\x12\x1b\n" +
 	"\tlock_user\x18\x05 \x01(\tR\blockUser\x12!\n" +
-	"\fstaged_epoch\x18\x06 \x01(\x04R\vstagedEpoch\";\n" +
+	"\fstaged_epoch\x18\x06 \x01(\x04R\vstagedEpoch\"^\n" +
 	"\rRetireRequest\x12\x12\n" +
 	"\x04done\x18\x01 \x01(\x04R\x04done\x12\x16\n" +
-	"\x06vacuum\x18\x02 \x01(\bR\x06vacuum\"q\n" +
+	"\x06vacuum\x18\x02 \x01(\bR\x06vacuum\x12!\n" +
+	"\fstaged_epoch\x18\x03 \x01(\x04R\vstagedEpoch\"q\n" +
 	"\vRetireReply\x12\x16\n" +
 	"\x06ranges\x18\x01 \x03(\x06R\x06ranges\x12\x18\n" +
 	"\athrough\x18\x02 \x01(\x04R\athrough\x12\x16\n" +
 	"\x06fenced\x18\x03 \x01(\x04R\x06fenced\x12\x18\n" +
-	"\apending\x18\x04 \x01(\bR\apending2\x8b\a\n" +
+	"\apending\x18\x04 \x01(\bR\apending2\x93\a\n" +
 	"\x03IWS\x123\n" +
 	"\x05Begin\x12\x16.pmcdb.v1.BeginRequest\x1a\x12.pmcdb.v1.Snapshot\x12)\n" +
 	"\x05Renew\x12\x0f.pmcdb.v1.Lease\x1a\x0f.pmcdb.v1.Empty\x12+\n" +
@@ -2123,8 +2190,8 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\n" +
 	"PreShuffle\x12\x1b.pmcdb.v1.PreShuffleRequest\x1a\x0e.pmcdb.v1.Pads0\x01\x12@\n" +
 	"\n" +
-	"NonceBlind\x12\x1b.pmcdb.v1.NonceBlindRequest\x1a\x13.pmcdb.v1.Witnesses0\x01\x120\n" +
-	"\x06Status\x12\x0f.pmcdb.v1.Empty\x1a\x15.pmcdb.v1.StatusReply\x128\n" +
+	"NonceBlind\x12\x1b.pmcdb.v1.NonceBlindRequest\x1a\x13.pmcdb.v1.Witnesses0\x01\x128\n" +
+	"\x06Status\x12\x17.pmcdb.v1.StatusRequest\x1a\x15.pmcdb.v1.StatusReply\x128\n" +
 	"\x06Retire\x12\x17.pmcdb.v1.RetireRequest\x1a\x15.pmcdb.v1.RetireReplyB%Z#github.com/pmcdb/pmcdb/servers/wireb\x06proto3"
 
 var (
@@ -2139,7 +2206,7 @@ func file_pmcdb_iws_proto_rawDescGZIP() []byte {
 	return file_pmcdb_iws_proto_rawDescData
 }
 
-var file_pmcdb_iws_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_pmcdb_iws_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_pmcdb_iws_proto_goTypes = []any{
 	(*Run)(nil),               // 0: pmcdb.v1.Run
 	(*Group)(nil),             // 1: pmcdb.v1.Group
@@ -2168,14 +2235,15 @@ var file_pmcdb_iws_proto_goTypes = []any{
 	(*NonceBlindRequest)(nil), // 24: pmcdb.v1.NonceBlindRequest
 	(*Claim)(nil),             // 25: pmcdb.v1.Claim
 	(*Witnesses)(nil),         // 26: pmcdb.v1.Witnesses
-	(*StatusReply)(nil),       // 27: pmcdb.v1.StatusReply
-	(*RetireRequest)(nil),     // 28: pmcdb.v1.RetireRequest
-	(*RetireReply)(nil),       // 29: pmcdb.v1.RetireReply
-	(*Grant)(nil),             // 30: pmcdb.v1.Grant
-	(*Empty)(nil),             // 31: pmcdb.v1.Empty
-	(*UserChange)(nil),        // 32: pmcdb.v1.UserChange
-	(*User)(nil),              // 33: pmcdb.v1.User
-	(*UserList)(nil),          // 34: pmcdb.v1.UserList
+	(*StatusRequest)(nil),     // 27: pmcdb.v1.StatusRequest
+	(*StatusReply)(nil),       // 28: pmcdb.v1.StatusReply
+	(*RetireRequest)(nil),     // 29: pmcdb.v1.RetireRequest
+	(*RetireReply)(nil),       // 30: pmcdb.v1.RetireReply
+	(*Grant)(nil),             // 31: pmcdb.v1.Grant
+	(*Empty)(nil),             // 32: pmcdb.v1.Empty
+	(*UserChange)(nil),        // 33: pmcdb.v1.UserChange
+	(*User)(nil),              // 34: pmcdb.v1.User
+	(*UserList)(nil),          // 35: pmcdb.v1.UserList
 }
 var file_pmcdb_iws_proto_depIdxs = []int32{
 	0,  // 0: pmcdb.v1.Group.runs:type_name -> pmcdb.v1.Run
@@ -2183,7 +2251,7 @@ var file_pmcdb_iws_proto_depIdxs = []int32{
 	4,  // 2: pmcdb.v1.Snapshot.catalog:type_name -> pmcdb.v1.Catalog
 	5,  // 3: pmcdb.v1.Snapshot.counters:type_name -> pmcdb.v1.Counters
 	8,  // 4: pmcdb.v1.Snapshot.lease:type_name -> pmcdb.v1.Lease
-	30, // 5: pmcdb.v1.Snapshot.grants:type_name -> pmcdb.v1.Grant
+	31, // 5: pmcdb.v1.Snapshot.grants:type_name -> pmcdb.v1.Grant
 	12, // 6: pmcdb.v1.LookupRequest.lookups:type_name -> pmcdb.v1.Lookup
 	14, // 7: pmcdb.v1.LookupReply.openings:type_name -> pmcdb.v1.Opening
 	1,  // 8: pmcdb.v1.Opening.group:type_name -> pmcdb.v1.Group
@@ -2204,31 +2272,31 @@ var file_pmcdb_iws_proto_depIdxs = []int32{
 	16, // 23: pmcdb.v1.IWS.List:input_type -> pmcdb.v1.ListRequest
 	18, // 24: pmcdb.v1.IWS.Commit:input_type -> pmcdb.v1.CommitRequest
 	8,  // 25: pmcdb.v1.IWS.Outcome:input_type -> pmcdb.v1.Lease
-	31, // 26: pmcdb.v1.IWS.Self:input_type -> pmcdb.v1.Empty
-	32, // 27: pmcdb.v1.IWS.ChangeUser:input_type -> pmcdb.v1.UserChange
-	31, // 28: pmcdb.v1.IWS.Users:input_type -> pmcdb.v1.Empty
+	32, // 26: pmcdb.v1.IWS.Self:input_type -> pmcdb.v1.Empty
+	33, // 27: pmcdb.v1.IWS.ChangeUser:input_type -> pmcdb.v1.UserChange
+	32, // 28: pmcdb.v1.IWS.Users:input_type -> pmcdb.v1.Empty
 	20, // 29: pmcdb.v1.IWS.SetKey:input_type -> pmcdb.v1.KeyChange
 	21, // 30: pmcdb.v1.IWS.PreShuffle:input_type -> pmcdb.v1.PreShuffleRequest
 	24, // 31: pmcdb.v1.IWS.NonceBlind:input_type -> pmcdb.v1.NonceBlindRequest
-	31, // 32: pmcdb.v1.IWS.Status:input_type -> pmcdb.v1.Empty
-	28, // 33: pmcdb.v1.IWS.Retire:input_type -> pmcdb.v1.RetireRequest
+	27, // 32: pmcdb.v1.IWS.Status:input_type -> pmcdb.v1.StatusRequest
+	29, // 33: pmcdb.v1.IWS.Retire:input_type -> pmcdb.v1.RetireRequest
 	7,  // 34: pmcdb.v1.IWS.Begin:output_type -> pmcdb.v1.Snapshot
-	31, // 35: pmcdb.v1.IWS.Renew:output_type -> pmcdb.v1.Empty
-	31, // 36: pmcdb.v1.IWS.Release:output_type -> pmcdb.v1.Empty
+	32, // 35: pmcdb.v1.IWS.Renew:output_type -> pmcdb.v1.Empty
+	32, // 36: pmcdb.v1.IWS.Release:output_type -> pmcdb.v1.Empty
 	10, // 37: pmcdb.v1.IWS.Shape:output_type -> pmcdb.v1.ShapeReply
 	13, // 38: pmcdb.v1.IWS.Lookup:output_type -> pmcdb.v1.LookupReply
 	17, // 39: pmcdb.v1.IWS.Groups:output_type -> pmcdb.v1.GroupBatch
 	17, // 40: pmcdb.v1.IWS.List:output_type -> pmcdb.v1.GroupBatch
 	19, // 41: pmcdb.v1.IWS.Commit:output_type -> pmcdb.v1.CommitReply
 	19, // 42: pmcdb.v1.IWS.Outcome:output_type -> pmcdb.v1.CommitReply
-	33, // 43: pmcdb.v1.IWS.Self:output_type -> pmcdb.v1.User
-	31, // 44: pmcdb.v1.IWS.ChangeUser:output_type -> pmcdb.v1.Empty
-	34, // 45: pmcdb.v1.IWS.Users:output_type -> pmcdb.v1.UserList
-	31, // 46: pmcdb.v1.IWS.SetKey:output_type -> pmcdb.v1.Empty
+	34, // 43: pmcdb.v1.IWS.Self:output_type -> pmcdb.v1.User
+	32, // 44: pmcdb.v1.IWS.ChangeUser:output_type -> pmcdb.v1.Empty
+	35, // 45: pmcdb.v1.IWS.Users:output_type -> pmcdb.v1.UserList
+	32, // 46: pmcdb.v1.IWS.SetKey:output_type -> pmcdb.v1.Empty
 	22, // 47: pmcdb.v1.IWS.PreShuffle:output_type -> pmcdb.v1.Pads
 	26, // 48: pmcdb.v1.IWS.NonceBlind:output_type -> pmcdb.v1.Witnesses
-	27, // 49: pmcdb.v1.IWS.Status:output_type -> pmcdb.v1.StatusReply
-	29, // 50: pmcdb.v1.IWS.Retire:output_type -> pmcdb.v1.RetireReply
+	28, // 49: pmcdb.v1.IWS.Status:output_type -> pmcdb.v1.StatusReply
+	30, // 50: pmcdb.v1.IWS.Retire:output_type -> pmcdb.v1.RetireReply
 	34, // [34:51] is the sub-list for method output_type
 	17, // [17:34] is the sub-list for method input_type
 	17, // [17:17] is the sub-list for extension type_name
@@ -2248,7 +2316,7 @@ func file_pmcdb_iws_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pmcdb_iws_proto_rawDesc), len(file_pmcdb_iws_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   30,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

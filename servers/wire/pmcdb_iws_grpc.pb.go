@@ -80,7 +80,7 @@ type IWSClient interface {
 	// NonceBlind yields each ticket's witnesses, once. SSS only.
 	NonceBlind(ctx context.Context, in *NonceBlindRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Witnesses], error)
 	// Status tells the SSS where the IWS stands. The RSS learns only the replica.
-	Status(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*StatusReply, error)
+	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusReply, error)
 	// Retire erases unreachable versions and names their runs. SSS only.
 	Retire(ctx context.Context, in *RetireRequest, opts ...grpc.CallOption) (*RetireReply, error)
 }
@@ -282,7 +282,7 @@ func (c *iWSClient) NonceBlind(ctx context.Context, in *NonceBlindRequest, opts 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type IWS_NonceBlindClient = grpc.ServerStreamingClient[Witnesses]
 
-func (c *iWSClient) Status(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*StatusReply, error) {
+func (c *iWSClient) Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusReply, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StatusReply)
 	err := c.cc.Invoke(ctx, IWS_Status_FullMethodName, in, out, cOpts...)
@@ -344,7 +344,7 @@ type IWSServer interface {
 	// NonceBlind yields each ticket's witnesses, once. SSS only.
 	NonceBlind(*NonceBlindRequest, grpc.ServerStreamingServer[Witnesses]) error
 	// Status tells the SSS where the IWS stands. The RSS learns only the replica.
-	Status(context.Context, *Empty) (*StatusReply, error)
+	Status(context.Context, *StatusRequest) (*StatusReply, error)
 	// Retire erases unreachable versions and names their runs. SSS only.
 	Retire(context.Context, *RetireRequest) (*RetireReply, error)
 }
@@ -401,7 +401,7 @@ func (UnimplementedIWSServer) PreShuffle(*PreShuffleRequest, grpc.ServerStreamin
 func (UnimplementedIWSServer) NonceBlind(*NonceBlindRequest, grpc.ServerStreamingServer[Witnesses]) error {
 	return status.Error(codes.Unimplemented, "method NonceBlind not implemented")
 }
-func (UnimplementedIWSServer) Status(context.Context, *Empty) (*StatusReply, error) {
+func (UnimplementedIWSServer) Status(context.Context, *StatusRequest) (*StatusReply, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
 }
 func (UnimplementedIWSServer) Retire(context.Context, *RetireRequest) (*RetireReply, error) {
@@ -659,7 +659,7 @@ func _IWS_NonceBlind_Handler(srv interface{}, stream grpc.ServerStream) error {
 type IWS_NonceBlindServer = grpc.ServerStreamingServer[Witnesses]
 
 func _IWS_Status_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(Empty)
+	in := new(StatusRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -671,7 +671,7 @@ func _IWS_Status_Handler(srv interface{}, ctx context.Context, dec func(interfac
 		FullMethod: IWS_Status_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(IWSServer).Status(ctx, req.(*Empty))
+		return srv.(IWSServer).Status(ctx, req.(*StatusRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }

@@ -21,7 +21,8 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Records continue the groups' records, cut anywhere between two records.
+// Records continue the groups' records. A request may end anywhere, and a reply
+// ends between two records.
 type Records struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Only in the first request.

@@ -72,7 +72,7 @@ func (r remoteIWS) NonceBlind(ctx context.Context, req *NonceBlindRequest, send 
 	return callDownload(ctx, "IWS", r.stub.NonceBlind, req, send)
 }
 
-func (r remoteIWS) Status(ctx context.Context, req *Empty) (*StatusReply, error) {
+func (r remoteIWS) Status(ctx context.Context, req *StatusRequest) (*StatusReply, error) {
 	return callUnary(ctx, "IWS", r.stub.Status, req)
 }
 

@@ -69,7 +69,7 @@ func (r *router) issuer(ctx context.Context, ticket []byte) (IWS, error) {
 	answered := make(chan int, len(r.replicas))
 	for i, replica := range r.replicas {
 		go func() {
-			if reply, err := replica.Status(ctx, &Empty{}); err == nil {
+			if reply, err := replica.Status(ctx, &StatusRequest{}); err == nil {
 				r.ids[i].Store(reply.GetReplica())
 			}
 			answered <- i

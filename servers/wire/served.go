@@ -74,7 +74,7 @@ func (s servedIWS) NonceBlind(req *NonceBlindRequest, stream IWS_NonceBlindServe
 	return ToStatus(s.service.NonceBlind(stream.Context(), req, stream.Send))
 }
 
-func (s servedIWS) Status(ctx context.Context, req *Empty) (*StatusReply, error) {
+func (s servedIWS) Status(ctx context.Context, req *StatusRequest) (*StatusReply, error) {
 	return answer(s.service.Status(ctx, req))
 }
 

@@ -47,7 +47,7 @@ type IWS interface {
 	SetKey(context.Context, *KeyChange) (*Empty, error)
 	PreShuffle(context.Context, *PreShuffleRequest, Send[Pads]) error
 	NonceBlind(context.Context, *NonceBlindRequest, Send[Witnesses]) error
-	Status(context.Context, *Empty) (*StatusReply, error)
+	Status(context.Context, *StatusRequest) (*StatusReply, error)
 	Retire(context.Context, *RetireRequest) (*RetireReply, error)
 }
 

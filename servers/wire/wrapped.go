@@ -70,7 +70,7 @@ func (w *wrappedIWS) NonceBlind(ctx context.Context, req *NonceBlindRequest, sen
 	return hookDownload(ctx, &w.hooks, "IWS.NonceBlind", w.service.NonceBlind, req, send)
 }
 
-func (w *wrappedIWS) Status(ctx context.Context, req *Empty) (*StatusReply, error) {
+func (w *wrappedIWS) Status(ctx context.Context, req *StatusRequest) (*StatusReply, error) {
 	return hookUnary(ctx, &w.hooks, "IWS.Status", w.service.Status, req)
 }
 

@@ -1,0 +1,174 @@
+// Package sqlstore implements both stores on database/sql, for SQLite and for
+// any database that a [Dialect] describes.
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// Dialect is what differs between databases. Statements are written with $1.
+type Dialect struct {
+	// Rewrite adapts a statement, including the column types KEY, BYTES and NAME.
+	Rewrite func(statement string) string
+	// Begin starts a transaction that excludes all others on the same store.
+	Begin []string
+	// Durability returns the statement that makes a connection's commits synced
+	// or not. It is nil if they always are.
+	Durability func(durable bool) string
+	// HasTable counts the tables named $1.
+	HasTable string
+	// Compact implements store.Base.Compact for the named tables.
+	Compact func(ctx context.Context, conn *sql.Conn, tables []string) error
+	// Kind returns wire.ErrStore, wire.ErrCorrupt or wire.ErrUnavailable.
+	Kind func(error) error
+	// Connections bounds the pool.
+	Connections int
+	// Local means that statements are too quick to be worth cancelling, and that
+	// a connection outlives its errors.
+	Local bool
+	// native means that the connections are go-sqlite3's.
+	native bool
+}
+
+// db is a pool of connections that keep their prepared statements. The last one
+// used is the next one out, so a lone caller keeps its caches warm.
+type db struct {
+	pool    *sql.DB
+	dialect Dialect
+	name    string // of the server, for errors
+
+	writing sync.Mutex // queues this process's writers, sparing them the database's back-off
+
+	mu     sync.Mutex
+	freed  sync.Cond
+	idle   []*conn
+	open   int
+	closed bool
+}
+
+func newDB(pool *sql.DB, dialect Dialect, name string) *db {
+	d := &db{pool: pool, dialect: dialect, name: name}
+	d.freed.L = &d.mu
+	return d
+}
+
+func (d *db) fail(err error) error {
+	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	return fmt.Errorf("%s store: %w: %w", d.name, d.dialect.Kind(err), err)
+}
+
+func (d *db) acquire(ctx context.Context) (*conn, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	d.mu.Lock()
+	for !d.closed && len(d.idle) == 0 && d.open >= d.dialect.Connections {
+		d.freed.Wait()
+	}
+	if d.closed {
+		d.mu.Unlock()
+		return nil, fmt.Errorf("%w: the %s store is closed", wire.ErrUnavailable, d.name)
+	}
+	if last := len(d.idle) - 1; last >= 0 {
+		c := d.idle[last]
+		d.idle = d.idle[:last]
+		d.mu.Unlock()
+		return c, nil
+	}
+	d.open++
+	d.mu.Unlock()
+	raw, err := d.pool.Conn(ctx)
+	if err != nil {
+		d.mu.Lock()
+		d.open--
+		d.mu.Unlock()
+		d.freed.Broadcast()
+		return nil, d.fail(err)
+	}
+	return &conn{db: d, raw: raw, statements: map[string]*sql.Stmt{}}, nil
+}
+
+// release takes back c. A broken connection takes the idle ones with it, since
+// the database has probably restarted.
+func (d *db) release(c *conn) {
+	d.mu.Lock()
+	d.idle = append(d.idle, c)
+	if c.broken {
+		d.discardIdle()
+	}
+	d.mu.Unlock()
+	d.freed.Broadcast()
+}
+
+func (d *db) discardIdle() {
+	for _, c := range d.idle {
+		c.close()
+	}
+	d.open -= len(d.idle)
+	d.idle = nil
+}
+
+// with runs a call that is safe to repeat until it sets conn.used, and repeats
+// it once if the connection turns out to have died while idle.
+func (d *db) with(ctx context.Context, call func(*conn) error) error {
+	for retried := false; ; retried = true {
+		c, err := d.acquire(ctx)
+		if err != nil {
+			return err
+		}
+		c.used = false
+		err = call(c)
+		again := c.broken && !c.used && !retried && errors.Is(err, wire.ErrUnavailable)
+		d.release(c)
+		if !again {
+			return err
+		}
+	}
+}
+
+func (d *db) write(ctx context.Context, durable bool, update func(*conn) error) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	return d.with(ctx, func(c *conn) error {
+		if err := c.setDurable(ctx, durable); err != nil {
+			return err
+		}
+		err := c.transact(ctx, update)
+		if err != nil {
+			c.rollback(ctx)
+		}
+		return err
+	})
+}
+
+func (d *db) compact(ctx context.Context, tables ...string) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	return d.with(ctx, func(c *conn) error {
+		return c.fail(d.dialect.Compact(c.context(ctx), c.raw, tables))
+	})
+}
+
+// Close waits for the calls in progress.
+func (d *db) Close() error {
+	d.mu.Lock()
+	d.closed = true
+	d.freed.Broadcast()
+	for d.discardIdle(); d.open > 0; d.discardIdle() {
+		d.freed.Wait()
+	}
+	d.mu.Unlock()
+	if err := d.pool.Close(); !errors.Is(err, driver.ErrBadConn) {
+		return d.fail(err)
+	}
+	return nil
+}

@@ -1,0 +1,124 @@
+package sqlstore
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/pmcdb/pmcdb/servers/store"
+)
+
+// base is the part of a store that keeps named values, in a table of its own so
+// that the SSS's and the IWS's can share a database in a trial.
+type base struct {
+	*db
+	table                   string
+	get, list, set, discard string
+}
+
+func newBase(d *db) base {
+	table := strings.ToLower(d.name) + "_values"
+	return base{
+		db:      d,
+		table:   table,
+		get:     "SELECT data FROM " + table + " WHERE name = $1",
+		list:    "SELECT name, data FROM " + table + " WHERE name >= $1 AND name < $2 ORDER BY name",
+		set:     "INSERT INTO " + table + " VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET data = excluded.data",
+		discard: "DELETE FROM " + table + " WHERE name = $1",
+	}
+}
+
+// initialise checks the store's format, first creating the tables of a new one.
+func (b *base) initialise(ctx context.Context, schema ...string) error {
+	exists := func(c *conn) (found bool, err error) {
+		var tables int
+		err = c.query(ctx, b.dialect.HasTable, []any{b.table}, []any{&tables}, firstRow)
+		return tables > 0, err
+	}
+	var found bool
+	err := b.with(ctx, func(c *conn) (err error) {
+		found, err = exists(c)
+		return err
+	})
+	if err == nil && !found {
+		err = b.write(ctx, true, func(c *conn) error {
+			if found, err := exists(c); err != nil || found {
+				return err
+			}
+			return b.create(ctx, c, schema)
+		})
+	}
+	if err == nil {
+		err = store.CheckFormat(ctx, b, b.name)
+	}
+	if err != nil {
+		return errors.Join(err, b.Close())
+	}
+	return nil
+}
+
+func (b *base) create(ctx context.Context, c *conn, schema []string) error {
+	values := fmt.Sprintf("CREATE TABLE %s (name NAME PRIMARY KEY, data BYTES NOT NULL) CLUSTERED", b.table)
+	for _, statement := range append(schema, values) {
+		if err := c.exec(ctx, statement); err != nil {
+			return err
+		}
+	}
+	format := store.Format(b.name)
+	return b.setValue(ctx, c, format.Name, format.Data)
+}
+
+func (b *base) value(ctx context.Context, c *conn, name string) (data []byte, err error) {
+	err = c.query(ctx, b.get, []any{name}, []any{&data}, firstRow)
+	return data, err
+}
+
+func (b *base) values(ctx context.Context, c *conn, prefix string) (values []store.Value, err error) {
+	var v store.Value
+	err = c.query(ctx, b.list, []any{prefix, prefix + "\U0010FFFF"}, []any{&v.Name, &v.Data}, func() bool {
+		values = append(values, v)
+		return true
+	})
+	return values, err
+}
+
+func (b *base) setValue(ctx context.Context, c *conn, name string, data []byte) error {
+	if data == nil {
+		return c.exec(ctx, b.discard, name)
+	}
+	return c.exec(ctx, b.set, name, data)
+}
+
+func (b *base) change(ctx context.Context, c *conn, change store.Change) error {
+	old, err := b.value(ctx, c, change.Name)
+	if err != nil {
+		return err
+	}
+	data, err := change.Apply(old)
+	if err != nil || bytes.Equal(data, old) {
+		return err
+	}
+	return b.setValue(ctx, c, change.Name, data)
+}
+
+func (b *base) Value(ctx context.Context, name string) ([]byte, error) {
+	return read(ctx, b.db, func(c *conn) ([]byte, error) { return b.value(ctx, c, name) })
+}
+
+func (b *base) Values(ctx context.Context, prefix string) ([]store.Value, error) {
+	return read(ctx, b.db, func(c *conn) ([]store.Value, error) { return b.values(ctx, c, prefix) })
+}
+
+func (b *base) Change(ctx context.Context, change store.Change) error {
+	return b.write(ctx, true, func(c *conn) error { return b.change(ctx, c, change) })
+}
+
+func read[T any](ctx context.Context, d *db, get func(*conn) (T, error)) (result T, err error) {
+	err = d.with(ctx, func(c *conn) error {
+		result, err = get(c)
+		return err
+	})
+	return result, err
+}

@@ -1,0 +1,104 @@
+package iws
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// Begin implements wire.IWS.
+func (s *Service) Begin(ctx context.Context, req *wire.BeginRequest) (*wire.Snapshot, error) {
+	rights, err := s.users.Rights(ctx)
+	if err != nil {
+		return nil, err
+	}
+	v := view{Service: s, rights: rights}
+	snapshot := &wire.Snapshot{Version: req.GetVersion(), Grants: rights.Grants}
+	if req.GetLock() || req.GetPin() {
+		snapshot.Lease = &wire.Lease{}
+		err = v.lease(ctx, req, snapshot)
+	}
+	if err == nil {
+		err = v.describe(ctx, req, snapshot)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.release(context.WithoutCancel(ctx), rights.User, snapshot.GetLease()))
+	}
+	return snapshot, nil
+}
+
+// lease takes what req asks for, and fixes the snapshot's version.
+func (v *view) lease(ctx context.Context, req *wire.BeginRequest, snapshot *wire.Snapshot) error {
+	if req.GetLock() {
+		if err := v.rights.CheckWriter(); err != nil {
+			return err
+		}
+		wait := time.Duration(req.GetWaitMillis()) * time.Millisecond
+		if err := v.lock(ctx, v.rights.User, wait, snapshot); err != nil {
+			return err
+		}
+	}
+	if req.GetPin() {
+		return v.pin(ctx, v.rights.User, snapshot)
+	}
+	return nil
+}
+
+func (v *view) describe(ctx context.Context, req *wire.BeginRequest, snapshot *wire.Snapshot) error {
+	var all []*wire.Counters
+	for again := true; again; {
+		err := v.moveTo(ctx, snapshot.GetVersion())
+		if err == nil && req.GetHaveVersion() != v.version {
+			all, err = v.counters(ctx)
+		}
+		if again = overtaken(snapshot.GetVersion(), err); err != nil && !again {
+			return err
+		}
+	}
+	snapshot.Version, snapshot.SchemaVersion = v.version, v.schema.version
+	if v.schema.version != req.GetHaveSchemaVersion() {
+		snapshot.Catalog = v.schema.catalog
+	}
+	for _, counters := range all {
+		if counters.GetVersion() > req.GetHaveVersion() && v.rights.Allows(wire.Access_ACCESS_READ, mask.TableID(counters.GetTable())) {
+			snapshot.Counters = append(snapshot.Counters, counters)
+		}
+	}
+	return nil
+}
+
+// Renew implements wire.IWS.
+func (s *Service) Renew(ctx context.Context, lease *wire.Lease) (*wire.Empty, error) {
+	rights, err := s.users.Rights(ctx)
+	if err == nil && lease.GetEpoch() != 0 {
+		if err = rights.CheckWriter(); err == nil {
+			err = s.renewLock(ctx, rights.User, lease.GetEpoch())
+		}
+	}
+	if err == nil && lease.GetPin() != 0 {
+		err = s.renewPin(ctx, rights.User, lease.GetPin())
+	}
+	return &wire.Empty{}, err
+}
+
+// Release implements wire.IWS.
+func (s *Service) Release(ctx context.Context, lease *wire.Lease) (*wire.Empty, error) {
+	rights, err := s.users.Rights(ctx)
+	if err == nil {
+		err = s.release(ctx, rights.User, lease)
+	}
+	return &wire.Empty{}, err
+}
+
+func (s *Service) release(ctx context.Context, user string, lease *wire.Lease) (err error) {
+	if lease.GetEpoch() != 0 {
+		err = s.unlock(ctx, user, lease.GetEpoch())
+	}
+	if lease.GetPin() != 0 {
+		err = errors.Join(err, s.unpin(ctx, user, lease.GetPin()))
+	}
+	return err
+}

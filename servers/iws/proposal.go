@@ -1,0 +1,150 @@
+package iws
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/servers/store"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// itemBytes is about what one group or run of a proposal takes in memory.
+const itemBytes = 256
+
+// proposal is a commit as received: well formed, but not yet checked against the
+// store. It is gathered first so that no transaction waits on a client.
+type proposal struct {
+	epoch    uint64
+	durable  bool
+	catalog  *wire.Catalog
+	counters map[uint64]*wire.Counters
+	clears   map[uint64]bool
+	groups   map[store.Key]*wire.Group // nil deletes
+	size     int64
+}
+
+func newProposal(first *wire.CommitRequest) *proposal {
+	return &proposal{
+		epoch: first.GetEpoch(), durable: !first.GetNoSync(),
+		counters: map[uint64]*wire.Counters{}, clears: map[uint64]bool{}, groups: map[store.Key]*wire.Group{},
+	}
+}
+
+func (p *proposal) gather(req *wire.CommitRequest, recv wire.Recv[wire.CommitRequest]) error {
+	for {
+		err := p.add(req)
+		if err != nil {
+			return err
+		}
+		if req, err = recv(); err == io.EOF { //nolint:errorlint // a failure that wraps EOF is no clean end
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+// charge accounts for the memory that something will take.
+func (p *proposal) charge(sealed []byte, items int) error {
+	if len(sealed) > wire.MaxSealed {
+		return tooMany("bytes in a header, a catalog or counters", wire.MaxSealed)
+	}
+	if p.size += int64(len(sealed)) + int64(items)*itemBytes; p.size > wire.MaxCommit {
+		return tooMany("bytes of headers in one commit", wire.MaxCommit)
+	}
+	return nil
+}
+
+func (p *proposal) add(req *wire.CommitRequest) error {
+	if err := p.charge(nil, len(req.GetClears())+len(req.GetDeletes())); err != nil {
+		return err
+	}
+	if err := p.addSchema(req); err != nil {
+		return err
+	}
+	for _, index := range req.GetClears() {
+		p.clears[index] = true
+	}
+	for _, ref := range req.GetDeletes() {
+		key, err := checkedKey(ref.GetIndex(), ref.GetPrefix())
+		if err != nil {
+			return err
+		}
+		if p.groups[key] == nil {
+			p.groups[key] = nil
+		}
+	}
+	for _, group := range req.GetPuts() {
+		if err := p.addGroup(group); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *proposal) addSchema(req *wire.CommitRequest) error {
+	if catalog := req.GetCatalog(); catalog != nil {
+		if len(catalog.GetTables()) > wire.MaxItems {
+			return tooMany("tables", wire.MaxItems)
+		}
+		if err := p.charge(catalog.GetSealed(), len(catalog.GetTables())); err != nil {
+			return err
+		}
+		p.catalog = proto.CloneOf(catalog)
+	}
+	for _, counters := range req.GetCounters() {
+		if err := p.charge(counters.GetSealed(), 1); err != nil {
+			return err
+		}
+		p.counters[counters.GetTable()] = &wire.Counters{Table: counters.GetTable(), Sealed: bytes.Clone(counters.GetSealed())}
+	}
+	return nil
+}
+
+func checkedKey(index, prefix uint64) (store.Key, error) {
+	if index == 0 || !mask.Prefix(prefix).Valid() {
+		return store.Key{}, invalid("no group has index %#x and prefix %#x", index, prefix)
+	}
+	return groupKey(index, mask.Prefix(prefix)), nil
+}
+
+func (p *proposal) addGroup(group *wire.Group) error {
+	key, err := checkedKey(group.GetIndex(), group.GetPrefix())
+	if err != nil {
+		return err
+	}
+	if len(group.GetRuns()) > wire.MaxRuns {
+		return tooMany("runs in a group", wire.MaxRuns)
+	}
+	if err := p.charge(group.GetHeader(), 1+len(group.GetRuns())); err != nil {
+		return err
+	}
+	kept := &wire.Group{Generation: group.GetGeneration(), Header: bytes.Clone(group.GetHeader())}
+	for _, run := range group.GetRuns() {
+		copied := &wire.Run{Id: run.GetId()}
+		if p.isNew(run) {
+			if err := checkNewRun(run); err != nil {
+				return err
+			}
+			copied.Records, copied.Width, copied.Seed = run.GetRecords(), run.GetWidth(), bytes.Clone(run.GetSeed())
+		}
+		kept.Runs = append(kept.Runs, copied)
+	}
+	p.groups[key] = kept
+	return nil
+}
+
+func (p *proposal) isNew(run *wire.Run) bool {
+	return mask.RunID(run.GetId()).Epoch() == mask.Epoch(p.epoch)
+}
+
+func checkNewRun(run *wire.Run) error {
+	if len(run.GetSeed()) != len(mask.Seed{}) {
+		return fmt.Errorf("%w: a seed of %d bytes", wire.ErrInvalid, len(run.GetSeed()))
+	}
+	return wire.CheckRuns([]*wire.Run{run})
+}

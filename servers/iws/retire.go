@@ -1,0 +1,135 @@
+package iws
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/pmcdb/pmcdb/internal/failpoint"
+	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/servers/internal/access"
+	"github.com/pmcdb/pmcdb/servers/internal/stored"
+	"github.com/pmcdb/pmcdb/servers/store"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+const (
+	// retireCommits bounds one round of collection, and so a writer's wait for it.
+	retireCommits = 256
+	// outcomesKept is how many collected commits Outcome can still answer for.
+	outcomesKept = 1 << 14
+	// abandonedAfter is how long a lapsed lock stays renewable if nobody wants it.
+	abandonedAfter = 30 * time.Second
+)
+
+var (
+	retirePruned = failpoint.New("iws.retire.pruned")
+	retireDone   = failpoint.New("iws.retire.done")
+)
+
+// forgotten returns the last version to drop from the log once swept is collected.
+func forgotten(swept uint64) uint64 { return swept - min(swept, outcomesKept) }
+
+// Retire implements wire.IWS. It erases a version's entries, seeds included,
+// before the SSS deletes its runs, and names those runs until the SSS says it has.
+func (s *Service) Retire(ctx context.Context, req *wire.RetireRequest) (*wire.RetireReply, error) {
+	if err := access.Require(ctx, wire.RoleSSS); err != nil {
+		return nil, err
+	}
+	head, err := s.head(ctx, s.store)
+	if err != nil {
+		return nil, err
+	}
+	reply := &wire.RetireReply{}
+	if head.GetSwept() < head.GetVersion() || s.abandoned(head, req.GetVacuum()) {
+		err = s.update(ctx, false, func(tx store.IndexTx, edited *stored.Head) error {
+			head = edited
+			return s.retire(ctx, tx, edited, req, reply)
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	s.addOrphans(head, reply)
+	if req.GetVacuum() && reply.GetThrough() == 0 {
+		if err := s.store.Compact(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return reply, retireDone.Hit()
+}
+
+func (s *Service) abandoned(head *stored.Head, vacuum bool) bool {
+	now := s.now()
+	if head.GetLockUntil() == 0 || running(head.GetLockUntil(), now, wire.LockTTL) {
+		return false
+	}
+	return vacuum || head.GetLockUntil() < now.Add(-abandonedAfter).UnixMilli()
+}
+
+// addOrphans names the epochs since the last commit that have lost the lock.
+func (s *Service) addOrphans(head *stored.Head, reply *wire.RetireReply) {
+	reply.Fenced = head.GetEpoch()
+	if head.GetLockUntil() != 0 {
+		reply.Fenced--
+	}
+	if reply.GetFenced() > head.GetCommittedEpoch() {
+		first, last := epochRange(head.GetCommittedEpoch(), reply.GetFenced())
+		reply.Ranges = append(reply.Ranges, first, last)
+	}
+	reply.Pending = head.GetLockUntil() != 0 || head.GetSwept() < head.GetVersion()
+}
+
+func (s *Service) retire(ctx context.Context, tx store.IndexTx, head *stored.Head, req *wire.RetireRequest, reply *wire.RetireReply) error {
+	if s.abandoned(head, req.GetVacuum()) {
+		clearLock(head)
+	}
+	head.StagedEpoch = max(head.GetStagedEpoch(), min(req.GetStagedEpoch(), head.GetCommittedEpoch()))
+	if done := req.GetDone(); done > head.GetSwept() && done <= head.GetHorizon() {
+		if err := tx.Trim(ctx, mask.Version(head.GetSwept()), mask.Version(done), mask.Version(forgotten(done))); err != nil {
+			return err
+		}
+		head.Swept = done
+	}
+	pinned, err := s.livePins(ctx, tx, pinPrefix)
+	if err != nil {
+		return err
+	}
+	// What a commit superseded is needed only by readers of earlier versions.
+	free := slices.Min(append(pinned, head.GetVersion()))
+	commits, err := tx.Commits(ctx, mask.Version(head.GetSwept()), int(min(retireCommits, free-min(free, head.GetSwept()))))
+	if err != nil {
+		return err
+	}
+	for _, commit := range commits {
+		if taken, err := s.retireCommit(ctx, tx, head, commit, req.GetVacuum(), reply); err != nil {
+			return err
+		} else if !taken || len(reply.GetRanges()) >= wire.MaxItems {
+			break
+		}
+	}
+	return retirePruned.Hit()
+}
+
+// retireCommit reports whether the commit's grace was over.
+func (s *Service) retireCommit(ctx context.Context, tx store.IndexTx, head *stored.Head, commit store.Commit,
+	vacuum bool, reply *wire.RetireReply,
+) (bool, error) {
+	version, garbage := uint64(commit.Version), &stored.Garbage{}
+	if err := stored.Decode(stored.Numbered(version), commit.Garbage, garbage); err != nil {
+		return false, err
+	}
+	if version > head.GetHorizon() {
+		if !vacuum && running(garbage.GetTime()+wire.Grace.Milliseconds(), s.now(), wire.Grace) {
+			return false, nil
+		}
+		for key := range slices.Chunk(garbage.GetKeys(), 2) {
+			if err := tx.Prune(ctx, store.Key{Index: key[0], Position: key[len(key)-1]}, commit.Version); err != nil {
+				return false, err
+			}
+		}
+		head.Horizon = version
+	}
+	reply.Ranges, reply.Through = append(reply.Ranges, garbage.GetRanges()...), version
+	return true, nil
+}
