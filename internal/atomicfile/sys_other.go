@@ -2,6 +2,11 @@
 
 package atomicfile
 
-import "io/fs"
+import (
+	"io/fs"
+	"os"
+)
 
 func keepOwner(string, fs.FileInfo) {}
+
+func lockedByOther(*os.File) bool { return false }
