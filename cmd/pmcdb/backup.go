@@ -1,0 +1,34 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pmcdb/pmcdb/internal/admin"
+)
+
+func init() { register(newBackupCommand) }
+
+func newBackupCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "backup DSN FILE",
+		GroupID: groupData,
+		Short:   "Write one consistent, encrypted copy of a database",
+		Long: `Backup writes a snapshot to a new file while others read and write. The file is
+encrypted under the database's keys, and holds neither them nor the users.`,
+		Example: `  pmcdb backup app.db monday.backup
+  pmcdb backup pmcdb:admin.profile monday.backup`,
+		Args: cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cfg, err := parseDSN(args[0])
+			if err != nil {
+				return err
+			}
+			if err := admin.Backup(cmd.Context(), cfg, secrets(cmd), args[1]); err != nil {
+				return err
+			}
+			return say(cmd, fmt.Sprintf("Wrote %s. Restoring it takes the key file or the admin's profile.", args[1]))
+		},
+	}
+}

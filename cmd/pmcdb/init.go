@@ -1,0 +1,68 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pmcdb/pmcdb/internal/cluster"
+	"github.com/pmcdb/pmcdb/internal/deploy"
+	"github.com/pmcdb/pmcdb/internal/pki"
+)
+
+func init() { register(newInitCommand) }
+
+func newInitCommand() *cobra.Command {
+	var plan deploy.Plan
+	var protect bool
+	cmd := &cobra.Command{
+		Use:     "init DIR --sss HOST:PORT --iws HOST:PORT --rss HOST:PORT",
+		GroupID: groupDeploy,
+		Short:   "Set up a deployment for three operators",
+		Long: `Init writes DIR/sss, DIR/iws and DIR/rss, one for each operator, and
+DIR/admin.profile, which holds the certificate authority and the database's keys.
+It never overwrites. For replicas, give a role several addresses.`,
+		Example: `  pmcdb init prod --sss a.example:7001 --iws b.example:7002 --rss c.example:7003`,
+		Args:    cobra.ExactArgs(1),
+	}
+	for _, role := range cluster.Roles {
+		cmd.Flags().StringSliceVar(plan.Servers.Of(role), role.String(), nil, fmt.Sprintf("the `HOST:PORT` of each replica of the %s", role))
+		cobra.CheckErr(cmd.MarkFlagRequired(role.String()))
+	}
+	cmd.Flags().BoolVar(&protect, "passphrase", false, "protect admin.profile with a passphrase")
+	lifetime := daysFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		dir := args[0]
+		profile := filepath.Join(dir, deploy.AdminProfile)
+		if plan.Lifetime, err = lifetime(); err != nil {
+			return err
+		}
+		if plan.Passphrase, err = newPassphrase(cmd, protect, profile); err != nil {
+			return err
+		}
+		if err := deploy.Init(dir, plan); err != nil {
+			return err
+		}
+		for _, role := range cluster.Roles {
+			folder := filepath.Join(dir, role.String())
+			err = errors.Join(err, say(cmd, fmt.Sprintf("Give %s to the %s operator, who runs: pmcdb serve %[1]s", folder, role)))
+		}
+		return errors.Join(err, say(cmd, fmt.Sprintf("Keep %s secret, and keep a copy: nothing else can read the data.", profile)))
+	}
+	return cmd
+}
+
+// daysFlag adds --days, and returns a function that gives the certificates' lifetime.
+func daysFlag(cmd *cobra.Command) func() (time.Duration, error) {
+	const day, most = 24 * time.Hour, 36500
+	days := cmd.Flags().Int("days", int(pki.DefaultLifetime/day), "how many days a certificate lasts")
+	return func() (time.Duration, error) {
+		if *days < 1 || *days > most {
+			return 0, usageError{fmt.Errorf("--days must be from 1 to %d", most)}
+		}
+		return time.Duration(*days) * day, nil
+	}
+}

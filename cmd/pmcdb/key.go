@@ -1,0 +1,101 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pmcdb/pmcdb/internal/admin"
+	"github.com/pmcdb/pmcdb/internal/connect"
+)
+
+func init() { register(newKeyCommand) }
+
+func newKeyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "key",
+		GroupID: groupDeploy,
+		Short:   "Rotate keys, and protect them with a passphrase",
+		Example: `  pmcdb key rotate app.db
+  pmcdb key passphrase app.db.key`,
+	}
+	cmd.AddCommand(newKeyRotateCommand(), newKeyPassphraseCommand())
+	return cmd
+}
+
+func newKeyRotateCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "rotate DSN",
+		Short: "Move everything to new keys",
+		Long: `Rotate re-encrypts a database one table at a time, while others use it. If it is
+interrupted, run it again. The new keys go into the key file or the admin's
+profile, and reach the remaining users by themselves. The old ones stay in that
+file, for older backups.`,
+		Example: `  pmcdb key rotate app.db
+  pmcdb key rotate pmcdb:admin.profile`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cfg, err := parseDSN(args[0])
+			if err != nil {
+				return err
+			}
+			done, err := admin.Rotate(cmd.Context(), cfg, secrets(cmd))
+			if err != nil {
+				return err
+			}
+			verb := "Rotated"
+			if done.Resumed {
+				verb = "Finished the interrupted rotation"
+			}
+			return say(cmd, fmt.Sprintf("%s to generation %d. %s has the new keys: keep a fresh copy of it.", verb, done.Generation, done.File))
+		},
+	}
+}
+
+func newKeyPassphraseCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "passphrase FILE|DSN",
+		Short: "Set, change or remove the passphrase of a key file or profile",
+		Long: `Passphrase asks for the old passphrase, if there is one, and for the new.
+Scripts give them in PMCDB_PASSPHRASE and PMCDB_NEW_PASSPHRASE.`,
+		Example: `  pmcdb key passphrase alice.profile
+  pmcdb key passphrase app.db.key --remove`,
+		Args: cobra.ExactArgs(1),
+	}
+	remove := cmd.Flags().Bool("remove", false, "store the file without a passphrase")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		vault, err := openVault(cmd, args[0])
+		if err != nil {
+			return err
+		}
+		passphrase, err := newPassphrase(cmd, !*remove, vault.Name)
+		if err != nil {
+			return err
+		}
+		if err := vault.Update(cmd.Context(), func(c *connect.Contents) error { c.Passphrase = passphrase; return nil }); err != nil {
+			return err
+		}
+		if *remove {
+			return say(cmd, vault.Name+" has no passphrase.")
+		}
+		return say(cmd, vault.Name+" is protected by the new passphrase.")
+	}
+	return cmd
+}
+
+// openVault unlocks a key file or a profile, named directly or by a DSN.
+func openVault(cmd *cobra.Command, name string) (*connect.Vault, error) {
+	cfg, err := parseDSN(name)
+	if info, statErr := os.Stat(name); statErr == nil && !info.IsDir() || statErr != nil && cfg.Path == name {
+		return connect.OpenFile(name, secrets(cmd))
+	}
+	if err != nil {
+		return nil, err
+	}
+	vault, err := connect.OpenVault(cfg, secrets(cmd))
+	if err == nil {
+		_, err = vault.Load()
+	}
+	return vault, err
+}

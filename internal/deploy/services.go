@@ -1,0 +1,73 @@
+package deploy
+
+import (
+	"context"
+	"errors"
+
+	"github.com/pmcdb/pmcdb/servers/iws"
+	"github.com/pmcdb/pmcdb/servers/rss"
+	"github.com/pmcdb/pmcdb/servers/sss"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// register builds the folder's service on its store and its peers.
+func (s *Server) register(ctx context.Context, options Options, peers *peers) error {
+	if s.folder.role == wire.RoleRSS {
+		if options.Store != "" {
+			return errors.New("the rss stores nothing: leave out --store")
+		}
+		wire.RegisterRSS(s.grpc, wrap[wire.RSS](options.WrapRSS, rss.New(rss.Config{IWS: &peers.iws})))
+		return nil
+	}
+	location, err := s.folder.storeLocation(options.Store)
+	if err != nil {
+		return err
+	}
+	s.log.Info("opening the store", "store", redact(location))
+	if s.folder.role == wire.RoleSSS {
+		return s.registerSSS(ctx, location, options.WrapSSS, peers)
+	}
+	return s.registerIWS(ctx, location, options.WrapIWS)
+}
+
+func (s *Server) registerSSS(ctx context.Context, location string, hook func(wire.SSS) wire.SSS, peers *peers) error {
+	store, err := openSSSStore(ctx, location)
+	if err != nil {
+		return storeError(location, err)
+	}
+	service, err := sss.New(ctx, sss.Config{
+		Store: store, Database: s.folder.database, Logger: s.log,
+		IWS: &peers.iws, RSS: wire.NewRSSRemote(peers.balanced[wire.RoleRSS]),
+	})
+	if err != nil {
+		return errors.Join(storeError(location, err), store.Close())
+	}
+	s.closers = append(s.closers, service.Close)
+	wire.RegisterSSS(s.grpc, wrap[wire.SSS](hook, service))
+	return nil
+}
+
+func (s *Server) registerIWS(ctx context.Context, location string, hook func(wire.IWS) wire.IWS) error {
+	key, err := s.folder.storeKey()
+	if err != nil {
+		return err
+	}
+	store, err := openIWSStore(ctx, location)
+	if err != nil {
+		return storeError(location, err)
+	}
+	service, err := iws.New(ctx, iws.Config{Store: store, Database: s.folder.database, StoreKey: key})
+	if err != nil {
+		return errors.Join(storeError(location, err), store.Close())
+	}
+	s.closers = append(s.closers, service.Close)
+	wire.RegisterIWS(s.grpc, wrap[wire.IWS](hook, service))
+	return nil
+}
+
+func wrap[S any](hook func(S) S, service S) S {
+	if hook == nil {
+		return service
+	}
+	return hook(service)
+}
