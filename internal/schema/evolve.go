@@ -51,7 +51,8 @@ func (t *Table) evolve(before *Table, lambda int) {
 	} {
 		for _, heir := range wanted {
 			if i := slices.IndexFunc(free, func(old *Index) bool { return related(heir, old) }); i >= 0 && ancestors[heir] == nil {
-				ancestors[heir], free = free[i], slices.Delete(free, i, i+1)
+				ancestors[heir] = free[i]
+				free = slices.Delete(free, i, i+1)
 			}
 		}
 	}
