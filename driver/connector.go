@@ -1,0 +1,119 @@
+package driver
+
+import (
+	"bytes"
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/conn"
+	"github.com/pmcdb/pmcdb/internal/connect"
+	"github.com/pmcdb/pmcdb/internal/dsn"
+	"github.com/pmcdb/pmcdb/internal/keyfile"
+)
+
+// ConnectHook prepares each new connection's in-memory SQLite. It may register
+// functions, aggregates and collations, and set pragmas; it sees no tables. A write
+// may be evaluated more than once, so functions should have no side effects.
+type ConnectHook = func(*sqlite3.SQLiteConn) error
+
+// Config describes a database to [NewConnector].
+type Config struct {
+	// DSN is the data source name, with its options.
+	DSN string
+	// Key is the content of an embedded database's key file. With it, no key file is
+	// read or written. [NewKey] makes one.
+	Key []byte
+	// Profile is the content of the profile that a "pmcdb:" DSN would name.
+	Profile []byte
+	// Passphrase unlocks a protected key or profile, and protects a new key file.
+	Passphrase string
+	// ConnectHook may be nil.
+	ConnectHook ConnectHook
+}
+
+// Connector opens connections to one database. Pass it to sql.OpenDB, which closes it.
+type Connector struct {
+	driver  *Driver
+	config  dsn.Config
+	secrets connect.Secrets
+	hook    ConnectHook
+	err     error // from a bad DSN
+
+	mu sync.Mutex
+	// warm keeps the servers open while the pool has no connection.
+	warm   *connect.Handle
+	closed bool
+}
+
+var (
+	_ driver.Connector = (*Connector)(nil)
+	_ io.Closer        = (*Connector)(nil)
+)
+
+// NewConnector checks a configuration. It touches no file or server.
+func NewConnector(config Config) (*Connector, error) {
+	return newConnector(&Driver{ConnectHook: config.ConnectHook}, config)
+}
+
+func newConnector(d *Driver, config Config) (*Connector, error) {
+	parsed, err := dsn.Parse(config.DSN)
+	if err != nil {
+		return nil, err
+	}
+	secrets := connect.Secrets{Key: bytes.Clone(config.Key), Profile: bytes.Clone(config.Profile), Passphrase: config.Passphrase}
+	return &Connector{driver: d, config: parsed, secrets: secrets, hook: config.ConnectHook}, nil
+}
+
+// Connect opens a connection, and first creates the database if there is none.
+func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
+	if c.err != nil {
+		return nil, c.err
+	}
+	opened, err := c.open(ctx)
+	if err != nil || c.config.Kind == dsn.Memory {
+		return opened, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.warm == nil && !c.closed {
+		c.warm, _ = connect.Open(ctx, c.config, c.secrets) // the next connection tries again
+	}
+	return opened, nil
+}
+
+func (c *Connector) open(ctx context.Context) (driver.Conn, error) {
+	handle, err := connect.Open(ctx, c.config, c.secrets)
+	if _, native := errors.AsType[sqlite3.Error](err); native {
+		return nil, err
+	} else if err != nil {
+		return nil, fmt.Errorf("pmcdb: %w", err)
+	}
+	opened, err := conn.Open(ctx, handle.DB, handle, c.config, c.hook)
+	if err != nil {
+		return nil, err
+	}
+	return opened, nil
+}
+
+// Driver returns the driver.
+func (c *Connector) Driver() driver.Driver { return c.driver }
+
+// Close lets the database close with its last connection.
+func (c *Connector) Close() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed = true; c.warm == nil {
+		return nil
+	}
+	return c.warm.Close()
+}
+
+// NewKey returns a random key for [Config], in the format of a key file. The data
+// cannot be recovered without it.
+func NewKey() ([]byte, error) { return keyfile.Encode(keyfile.New(), "") }

@@ -1,0 +1,71 @@
+// Package driver registers "pmcdb" with database/sql. It behaves like
+// github.com/mattn/go-sqlite3, while the data lives encrypted on three servers that
+// cannot tell which rows a lookup matched, how many, or whether it was asked before.
+//
+//	import _ "github.com/pmcdb/pmcdb/driver"
+//
+//	db, err := sql.Open("pmcdb", "app.db")
+//
+// # Data source names
+//
+//	app.db, file:app.db           embedded: a folder, with its key in app.db.key
+//	:memory:                      in memory, private to one connection
+//	file:x?mode=memory&cache=shared   in memory, shared by name
+//	pmcdb:alice.profile           remote, over gRPC with mutual TLS
+//
+// Options follow a question mark in every form. go-sqlite3's own keep their meaning,
+// except that every commit is synced unless _synchronous=OFF. pmcdb adds:
+//
+//	key=FILE          the key of an embedded database; else $PMCDB_KEY_FILE
+//	lambda=N|all      least distinct values in a group of a new index (10)
+//	searchable=all    new tables get an index on every column
+//	scan=deny         refuse a statement that would fetch a whole table
+//	strict=on         create the database with the paper's stricter behaviour
+//	cache=SIZE        let each connection keep scanned tables, such as 64MiB (off)
+//	max_memory=SIZE   client memory for one scan or transaction (4GiB)
+//	max_group=SIZE    size past which a skewed, non-unique index is scan-only (1GiB)
+//
+// A key file or profile that has a passphrase takes it from $PMCDB_PASSPHRASE.
+// [NewConnector] takes keys from anywhere, and registers functions.
+//
+// # Errors
+//
+// What SQLite would report comes as an unwrapped [sqlite3.Error]. Everything else
+// can be told apart with [errors.Is] and this package's variables.
+package driver
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+)
+
+func init() { sql.Register("pmcdb", &Driver{}) }
+
+// Driver is the driver that "pmcdb" names. To register functions as with
+// go-sqlite3, pass another one to [sql.Register] under a name of your own.
+type Driver struct {
+	// ConnectHook is as in [Config].
+	ConnectHook ConnectHook
+}
+
+var _ driver.DriverContext = (*Driver)(nil)
+
+// Open opens one connection.
+func (d *Driver) Open(dsn string) (driver.Conn, error) {
+	c, err := newConnector(d, Config{DSN: dsn, ConnectHook: d.ConnectHook})
+	if err != nil {
+		return nil, err
+	}
+	return c.open(context.Background())
+}
+
+// OpenConnector returns a connector for a data source name. It touches no file or server.
+func (d *Driver) OpenConnector(dsn string) (driver.Connector, error) {
+	c, err := newConnector(d, Config{DSN: dsn, ConnectHook: d.ConnectHook})
+	if err != nil {
+		// As with go-sqlite3, sql.Open succeeds and the first use reports the mistake.
+		return &Connector{driver: d, err: err}, nil
+	}
+	return c, nil
+}
