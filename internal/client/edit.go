@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"github.com/pmcdb/pmcdb/internal/mask"
@@ -38,6 +39,7 @@ func (e *edit) build(ctx context.Context, policy *scheme.Policy, items []scheme.
 }
 
 func appendDrafts(drafts []draft, more []scheme.Draft, stored []*wire.Run) []draft {
+	drafts = slices.Grow(drafts, len(more))
 	for _, d := range more {
 		drafts = append(drafts, draft{d, stored[:d.Kept]})
 	}

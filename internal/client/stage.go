@@ -20,7 +20,7 @@ func newChunk() *chunk { return chunks.Get().(*chunk) } //nolint:forcetypeassert
 
 // loadParcels is how much one call stages. It bounds the memory that a commit
 // holds, and what must be sent again after the SSS restarts.
-const loadParcels = 24
+const loadParcels = 8
 
 // parcel is some sealed runs that have no ids yet.
 type parcel struct {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
-	"math/bits"
 	"slices"
 
 	"github.com/pmcdb/pmcdb/internal/mask"
@@ -98,31 +97,33 @@ type Item struct {
 
 // Sort puts changes in the order that Policy needs: by label, with each
 // label's tombstones first.
-func Sort(items []Item) {
-	const worthBucketing = 256
-	if len(items) < worthBucketing {
+func Sort(items []Item) { sortFrom(items, 56) }
+
+// sortFrom is a radix sort in place, on the byte of the path at shift. Labels
+// are uniform, so three bytes leave little but equal labels together.
+func sortFrom(items []Item, shift int) {
+	if len(items) < 64 || shift < 40 {
 		slices.SortFunc(items, compareItems)
 		return
 	}
-	// Labels are uniform, so their leading bits deal the items into even buckets.
-	shift := 64 - min(bits.Len(uint(len(items)))-3, 18)
-	ends := make([]int, 1<<(64-shift))
+	var next, end [256]int
 	for i := range items {
-		ends[items[i].Label.hi>>shift]++
+		end[byte(items[i].Label.hi>>shift)]++
+	}
+	for b := 1; b < len(end); b++ {
+		next[b] = end[b-1]
+		end[b] += end[b-1]
 	}
 	start := 0
-	for b, n := range ends {
-		ends[b], start = start, start+n
-	}
-	for _, item := range slices.Clone(items) {
-		b := item.Label.hi >> shift
-		items[ends[b]] = item
-		ends[b]++
-	}
-	start = 0
-	for _, end := range ends {
-		slices.SortFunc(items[start:end], compareItems)
-		start = end
+	for b := range end {
+		for next[b] < end[b] {
+			i := next[b]
+			home := byte(items[i].Label.hi >> shift)
+			items[i], items[next[home]] = items[next[home]], items[i]
+			next[home]++
+		}
+		sortFrom(items[start:end[b]], shift-8)
+		start = end[b]
 	}
 }
 

@@ -69,6 +69,8 @@ type RunWriter struct {
 	stream mask.Stream
 	tokens []Token
 	slots  []slot
+	// sink keeps the compiler from dropping the reads of warm.
+	sink byte
 }
 
 // Start gives the draft's new run its seed, and lays out its records in
@@ -104,7 +106,11 @@ func (w *RunWriter) Start(c *Codec, d *Draft) *Run {
 // records from a byte offset on.
 func (w *RunWriter) Write(chunk []byte, offset int) {
 	width := w.draft.Header.Width
-	for i, s := range w.slots[offset/width:][:len(chunk)/width] {
+	slots := w.slots[offset/width:][:len(chunk)/width]
+	for i, s := range slots {
+		if i%readAhead == 0 {
+			w.warm(slots[i:min(i+readAhead, len(slots))])
+		}
 		dst := chunk[i*width:]
 		*(*Token)(dst) = w.tokens[s.value]
 		binary.BigEndian.PutUint32(dst[tokenSize:], uint32(s.ordinal))
@@ -116,6 +122,21 @@ func (w *RunWriter) Write(chunk []byte, offset int) {
 		w.aead.Seal(body[:0], w.codec.recordNonce(dst), body, nil)
 	}
 	w.stream.XOR(chunk, chunk, offset)
+}
+
+const readAhead = 64
+
+// warm reads a little of each payload. They lie all over memory, and in this
+// loop the processor waits for many at once rather than for each in turn.
+func (w *RunWriter) warm(slots []slot) {
+	for _, s := range slots {
+		if s.item < 0 {
+			continue
+		}
+		if data := w.draft.items[s.item].Data; len(data) > 0 {
+			w.sink ^= data[0] ^ data[len(data)/2] ^ data[len(data)-1]
+		}
+	}
 }
 
 func putPiece(body []byte, item *Item, piece int) (used int) {
