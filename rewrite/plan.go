@@ -118,5 +118,6 @@ type Walk struct {
 	Skip          int
 	Desc          bool
 	NullsHigh     bool // the probe's first column sorts NULL above all values
+	AnyTie        bool // any one of the rows with that key will do
 	Limit, Offset Term
 }

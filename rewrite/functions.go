@@ -1,0 +1,109 @@
+package rewrite
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/pmcdb/pmcdb/internal/lex"
+)
+
+var (
+	// pureFunctions are the built-in scalar functions that depend on their arguments alone.
+	pureFunctions = wordSet(`ABS CAST CHAR COALESCE CONCAT CONCAT_WS FORMAT GLOB HEX IF IFNULL IIF INSTR JSON
+		JSON_ARRAY JSON_ARRAY_LENGTH JSON_EXTRACT JSON_OBJECT JSON_QUOTE JSON_TYPE JSON_VALID JSONB LENGTH LIKE
+		LIKELIHOOD LIKELY LOWER LTRIM NULLIF OCTET_LENGTH PRINTF QUOTE REPLACE ROUND RTRIM SIGN SUBSTR SUBSTRING
+		TRIM TYPEOF UNHEX UNICODE UNLIKELY UPPER ZEROBLOB`)
+	// dateFunctions read the clock when they are given no time, or the time 'now'.
+	dateFunctions = wordSet("DATE DATETIME JULIANDAY STRFTIME TIME TIMEDIFF UNIXEPOCH")
+	// otherScalars may give another result each time.
+	otherScalars = wordSet("CHANGES LAST_INSERT_ROWID RANDOM RANDOMBLOB TOTAL_CHANGES")
+	aggregates   = wordSet("AVG COUNT GROUP_CONCAT MAX MIN STRING_AGG SUM TOTAL")
+)
+
+func isClock(t token) bool {
+	return t.Is("CURRENT_TIME") || t.Is("CURRENT_DATE") || t.Is("CURRENT_TIMESTAMP")
+}
+
+// call is a use of a function, or of a word that looks like one.
+type call struct {
+	name string // in upper case; empty if the application defined the function
+	args span
+}
+
+func (s *Schema) overrides(function string) bool {
+	return slices.ContainsFunc(s.Functions, func(name string) bool { return lex.EqualFold(name, function) })
+}
+
+// callAt describes the call whose name is at i.
+func (s *Schema) callAt(in span, i int) call {
+	args, _ := in.bracket(i + 1).inside()
+	if s.overrides(in[i].Name()) {
+		return call{args: args}
+	}
+	return call{name: upper(in[i].Name()), args: args}
+}
+
+// isExtreme reports whether the call is the aggregate min or max.
+func (c call) isExtreme() bool {
+	return (c.name == "MIN" || c.name == "MAX") && c.args.find(",") == len(c.args)
+}
+
+// isScalar reports whether the function is certainly no aggregate or window function.
+func (c call) isScalar() bool {
+	return pureFunctions[c.name] || dateFunctions[c.name] || otherScalars[c.name] ||
+		(c.name == "MIN" || c.name == "MAX") && !c.isExtreme()
+}
+
+// isRepeatable reports whether the call gives the same result in a statement
+// of its own as in the user's, a moment later.
+func (c call) isRepeatable() bool {
+	if !dateFunctions[c.name] {
+		return pureFunctions[c.name] || aggregates[c.name]
+	}
+	if len(c.args) == 0 || c.name == "STRFTIME" && c.args.find(",") == len(c.args) {
+		return false
+	}
+	return !slices.ContainsFunc(c.args, func(t token) bool {
+		text := upper(t.Name())
+		return t.Kind == lex.Param || t.syntax == "||" || text == "NOW" || strings.HasPrefix(text, "SUBSEC")
+	})
+}
+
+// repeatable reports whether evaluating the span twice gives one result.
+func (s *Schema) repeatable(in span) bool {
+	for i, t := range in {
+		switch {
+		case isClock(t), t.syntax == "REGEXP", t.syntax == "MATCH":
+			return false
+		case in.isCall(i) && !s.callAt(in, i).isRepeatable():
+			return false
+		}
+	}
+	return true
+}
+
+// mayAggregate reports whether a result column or ORDER BY term may depend on
+// more than one row. An aggregate in a subquery belongs to the outer query if
+// its arguments do, which those of count(*) cannot.
+func (s *Schema) mayAggregate(in span) bool {
+	subqueryEnd := 0
+	for i, t := range in {
+		if t.syntax == "(" && in.startsQuery(i+1) {
+			subqueryEnd = max(subqueryEnd, i+t.width)
+		}
+		if !in.isCall(i) {
+			continue
+		}
+		c := s.callAt(in, i)
+		countsRows := c.name == "COUNT" && len(c.args) == 1 && c.args[0].syntax == "*"
+		if !c.isScalar() && (i >= subqueryEnd || !countsRows) {
+			return true
+		}
+	}
+	return false
+}
+
+// hasWindow reports whether a window function may be called in the span.
+func hasWindow(in span) bool {
+	return slices.ContainsFunc(in, func(t token) bool { return t.Is("OVER") })
+}

@@ -1,0 +1,201 @@
+package rewrite
+
+import (
+	"slices"
+
+	"github.com/xwb1989/sqlparser"
+
+	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// order says that a query needs only its first rows in some order.
+type order struct {
+	terms           []orderTerm // the leading terms that are on one use and in one direction
+	desc, nullsHigh bool
+	extreme         bool // of min or max, which skip NULL
+	limit, offset   Term
+	from, where     span
+}
+
+type orderTerm struct {
+	operand
+	text string
+}
+
+// findOrders notes on a use that a LIMIT, min or max needs only its first
+// rows. inside lists the uses in the query, at any depth.
+func (q *selection) findOrders(result *relation, inside []*use) {
+	found := q.extremes()
+	if len(found) == 0 {
+		found = q.page(result)
+	}
+	if len(found) == 0 || !q.standsAlone(q.from) || !q.standsAlone(q.where) {
+		return
+	}
+	u := found[0].terms[0].use
+	for i := range found {
+		if found[i].terms[0].use != u {
+			return
+		}
+		found[i].from, found[i].where = q.from, q.where
+	}
+	// The probe must count the same rows that SQLite will.
+	if slices.ContainsFunc(inside, func(other *use) bool { return !q.b.steady(other.table) }) {
+		return
+	}
+	u.orders = found
+}
+
+// page reads ORDER BY with LIMIT.
+func (q *selection) page(result *relation) []order {
+	if q.tree.Limit == nil || !q.rowByRow() {
+		return nil
+	}
+	count, offset := q.b.constant(q.leaf(q.tree.Limit.Rowcount)), literal(value.Int(0))
+	if q.tree.Limit.Offset != nil {
+		offset = q.b.constant(q.leaf(q.tree.Limit.Offset))
+	}
+	o := order{limit: count.term, offset: offset.term}
+	for i, by := range q.tree.OrderBy {
+		e, desc := by.Expr, by.Direction == sqlparser.DescScr
+		label, nullsHigh := e.(*sqlparser.FuncExpr)
+		if nullsHigh {
+			e = label.Exprs[0].(*sqlparser.AliasedExpr).Expr //nolint:forcetypeassert // as orderTerm wrote it
+		}
+		term, ok := q.sortTerm(q.ordering(q.leaf(e).bare(), result))
+		if i == 0 {
+			o.desc, o.nullsHigh = desc, nullsHigh
+		}
+		if !ok || i > 0 && (nullsHigh || desc != o.desc || term.use != o.terms[0].use) {
+			break
+		}
+		o.terms = append(o.terms, term)
+	}
+	if len(o.terms) == 0 || !count.known || !offset.known || count.term.Value.Kind() == value.KindInt && count.term.Value.Int() < 0 {
+		return nil
+	}
+	return []order{o}
+}
+
+// constant describes an expression if it is known before any row is.
+func (b *binder) constant(s span) operand {
+	if s.has("SELECT") || s.has("VALUES") {
+		return operand{}
+	}
+	return b.operand(s, (&scope{}).opaque())
+}
+
+// ordering returns the expression that an ORDER BY term stands for. A number
+// or an alias means a result column, even under COLLATE.
+func (q *selection) ordering(s span, result *relation) span {
+	c, isNumber := numbered(result, s)
+	inner := s
+	for inner.at(len(inner)-2).syntax == "COLLATE" {
+		inner = inner[:len(inner)-2].bare()
+	}
+	isName := len(inner) == 1 && len(inner.columnAt(0)) == 1
+	switch {
+	case isName && q.hasAlias(inner[0].Name()):
+		named := result.find(inner[0].Name())
+		if len(inner) < len(s) || named == nil || result.find(unnamed) != nil {
+			return nil
+		}
+		c = *named
+	case isName && q.isShared(inner[0].Name()):
+		return nil // a * in the result would choose among the tables
+	case !isNumber:
+		return s
+	}
+	if len(c.text) == 0 && c.use != nil && len(q.relations) == 1 { // from *
+		s, _ = tokenize(lex.Quote(c.name))
+		return s
+	}
+	return c.text
+}
+
+// isShared reports whether more than one table may have a column of that name.
+func (q *selection) isShared(name string) bool {
+	first := slices.IndexFunc(q.relations, func(r *relation) bool { return r.partial || r.find(name) != nil })
+	return mayHave(q.relations[first+1:], name)
+}
+
+// sortTerm describes an expression that an index of one of the query's own tables might sort.
+func (q *selection) sortTerm(s span) (orderTerm, bool) {
+	if len(s) == 0 || s.has("SELECT") || s.has("VALUES") || !q.standsAlone(s) {
+		return orderTerm{}, false
+	}
+	o := q.b.operand(s, q.scope)
+	o.collation = comparisonCollation(o, operand{})
+	return orderTerm{operand: o, text: s.sql()}, o.use != nil && !o.sealed && !o.indirect
+}
+
+// extremes reads a query whose result depends on nothing but calls of min and max.
+func (q *selection) extremes() []order {
+	if len(q.groupBy)+len(q.having)+len(q.orderBy) > 0 {
+		return nil
+	}
+	var found []order
+	for _, item := range q.results.split(",") {
+		s, _ := splitAlias(item)
+		for i := 0; i < len(s); i++ {
+			switch {
+			case s.isCall(i) && q.b.schema.callAt(s, i).isExtreme():
+				call := q.b.schema.callAt(s, i)
+				term, ok := q.sortTerm(call.args)
+				if !ok {
+					return nil
+				}
+				found = append(found, order{
+					terms: []orderTerm{term}, desc: call.name == "MAX", extreme: true,
+					limit: Term{Value: value.Int(1)}, offset: Term{Value: value.Int(0)},
+				})
+				i += len(call.args) + 2
+			case s.isCall(i) && !q.b.schema.callAt(s, i).isScalar(), s.last().syntax == "*", s[i].syntax == "SELECT",
+				len(s.columnAt(i)) > 0 && s.at(i-1).syntax != "AS":
+				return nil
+			}
+		}
+	}
+	return found
+}
+
+// standsAlone reports whether the span means the same, and gives the same
+// result, in a probe: a statement with this query's FROM and nothing around it.
+func (q *selection) standsAlone(s span) bool {
+	own := scope{relations: q.relations}
+	for i := 0; i < len(s); i++ {
+		if s[i].isName() && !q.isPlainName(s[i:i+1]) {
+			return false
+		}
+		path := s.columnAt(i)
+		if len(path) == 0 {
+			continue
+		}
+		i += len(path) - 1
+		if o, _ := own.lookup(path); o.use != nil || q.namesRelation(path) {
+			continue
+		}
+		if len(path) == 1 && q.hasAlias(path[0].Name()) {
+			return false
+		}
+		for outer := q.parent; outer != nil; outer = outer.parent {
+			if _, found := outer.lookup(path); found {
+				return false
+			}
+		}
+	}
+	return q.b.schema.repeatable(s)
+}
+
+// isPlainName reports whether a name, as that of a table, means the same everywhere.
+func (q *selection) isPlainName(name span) bool {
+	table, view := q.b.object(name, q.tables)
+	outerTable, outerView := q.b.object(name, &names{})
+	return table == outerTable && view == outerView && q.tables.cte(name[0].Name()) == nil
+}
+
+// namesRelation reports whether the tokens are the name or alias of a table in FROM.
+func (q *selection) namesRelation(path span) bool {
+	return slices.Contains(q.labels, &path[0])
+}
