@@ -21,6 +21,9 @@ func (s *Service) adopt(ctx context.Context, database mask.DatabaseID) error {
 	marks := &stored.Marks{}
 	found, err := stored.Get(ctx, s.store, marksName, marks)
 	if err == nil && !found {
+		err = checkNotCopying(ctx, s.store)
+	}
+	if err == nil && !found {
 		err = s.store.Change(ctx, stored.Edit(marksName, func(m *stored.Marks, found bool) error {
 			if marks = m; !found {
 				m.Database = database[:]

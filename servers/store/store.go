@@ -7,6 +7,7 @@ package store
 
 import (
 	"context"
+	"math"
 
 	"github.com/pmcdb/pmcdb/internal/mask"
 )
@@ -30,6 +31,11 @@ type Values interface {
 type Change struct {
 	Name  string
 	Apply func(old []byte) ([]byte, error)
+}
+
+// Set returns the change that stores data whatever was there.
+func Set(name string, data []byte) Change {
+	return Change{name, func([]byte) ([]byte, error) { return data, nil }}
 }
 
 // Base is what both kinds of store do.
@@ -87,6 +93,9 @@ type Entry struct {
 	Public  []byte // what the IWS can read
 	Sealed  []byte
 }
+
+// Start comes before every entry.
+var Start = Entry{Key: Key{math.MinInt64, math.MinInt64}}
 
 // Span selects, for each position of an index from First to Last, the entry in
 // force at a version, if it is live.

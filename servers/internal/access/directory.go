@@ -12,11 +12,13 @@ import (
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
+// UserPrefix starts the name of each user's value in a store.
+const UserPrefix = "user/"
+
 const (
-	userPrefix = "user/"
-	maxName    = 256
-	maxGrants  = 1 << 14
-	maxOpaque  = 1 << 16
+	maxName   = 256
+	maxGrants = 1 << 14
+	maxOpaque = 1 << 16
 )
 
 // Directory is one server's users.
@@ -27,7 +29,7 @@ type Directory struct {
 var _ wire.Directory = Directory{}
 
 // valueName is in hexadecimal so that a name is inert in any store.
-func valueName(user string) string { return userPrefix + hex.EncodeToString([]byte(user)) }
+func valueName(user string) string { return UserPrefix + hex.EncodeToString([]byte(user)) }
 
 // Find returns a user's record, or nil.
 func Find(ctx context.Context, values store.Values, name string) (*wire.User, error) {
@@ -141,7 +143,7 @@ func (d Directory) Users(ctx context.Context, _ *wire.Empty) (*wire.UserList, er
 	if err := Require(ctx, wire.RoleAdmin); err != nil {
 		return nil, err
 	}
-	values, err := d.Store.Values(ctx, userPrefix)
+	values, err := d.Store.Values(ctx, UserPrefix)
 	if err != nil {
 		return nil, err
 	}
