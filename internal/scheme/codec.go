@@ -59,15 +59,12 @@ type Codec struct {
 	starts  []int
 }
 
-// Reseed replaces the codec's randomness. Only test vectors have a use for it.
-func (c *Codec) Reseed(seed [32]byte) { c.random = mrand.NewChaCha8(seed) }
-
 // source returns a cryptographic generator that is cheaper to call than the kernel's.
 func (c *Codec) source() *mrand.ChaCha8 {
 	if c.random == nil {
 		var seed [32]byte
 		rand.Read(seed[:])
-		c.Reseed(seed)
+		c.random = mrand.NewChaCha8(seed)
 	}
 	return c.random
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -35,7 +36,7 @@ func newModel(t testing.TB, policy Policy) *model {
 	policy.Limit, policy.Identify = 1<<30, func(item Item) ID { return ID(item.Data) }
 	m := &model{t: t, policy: policy, groups: map[Prefix]*stored{}, content: map[Label][][]byte{}}
 	m.codec.Instance = NewInstance(testKeys, 4)
-	m.codec.Reseed([32]byte{})
+	m.codec.random = rand.NewChaCha8([32]byte{})
 	m.store(&Draft{}, nil)
 	return m
 }
