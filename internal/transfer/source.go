@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 
@@ -45,9 +46,7 @@ type Observer interface {
 
 // A Source is a file that is ready to be imported.
 type Source struct {
-	// Format is what the file turned out to be.
-	Format string
-
+	format   string
 	path     string
 	file     *os.File
 	content  *io.SectionReader
@@ -58,7 +57,7 @@ type Source struct {
 
 // Open reads as much of a file as it takes to find the faults that need no
 // database. The path "-" means stdin, which is kept in memory, as is any pipe.
-func Open(path string, stdin io.Reader, opts Options, observer Observer) (_ *Source, err error) {
+func Open(path string, stdin func() io.ReadCloser, opts Options, observer Observer) (_ *Source, err error) {
 	s := &Source{path: path, opts: opts, observer: observer}
 	defer func() {
 		if err != nil {
@@ -68,29 +67,39 @@ func Open(path string, stdin io.Reader, opts Options, observer Observer) (_ *Sou
 	if err := s.open(stdin); err != nil {
 		return nil, err
 	}
-	if s.Format, err = s.detect(); err != nil {
+	if s.format, err = s.detect(); err != nil {
 		return nil, err
 	}
-	if s.Format == CSV {
+	if s.format == CSV {
 		return s, s.surveyCSV()
+	}
+	if !reflect.DeepEqual(opts, Options{Format: opts.Format}) {
+		return nil, &hinted{fmt.Errorf("the file is read as %s, but flags such as --table and --index are for CSV", s.format),
+			"leave them out, or give --format csv"}
 	}
 	return s, nil
 }
 
-func (s *Source) open(in io.Reader) error {
-	if s.path != "-" {
-		file, err := os.Open(s.path)
-		if err != nil {
-			return err
-		}
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			s.file, s.content = file, io.NewSectionReader(file, 0, info.Size())
-			return nil
-		}
-		defer file.Close()
-		in = file
+func (s *Source) open(stdin func() io.ReadCloser) error {
+	if s.path == "-" {
+		return s.keepInMemory(stdin())
 	}
-	data, err := io.ReadAll(in)
+	file, err := os.Open(s.path)
+	if err != nil {
+		return err
+	}
+	info, err := file.Stat()
+	if err != nil || !info.Mode().IsRegular() {
+		return s.keepInMemory(file)
+	}
+	s.file, s.content = file, io.NewSectionReader(file, 0, info.Size())
+	return nil
+}
+
+// keepInMemory makes a stream readable twice, without a temporary file of plaintext.
+func (s *Source) keepInMemory(stream io.ReadCloser) error {
+	defer stream.Close()
+	data, err := io.ReadAll(stream)
 	s.content = io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
 	return err
 }
@@ -142,7 +151,7 @@ func (s *Source) detect() (string, error) {
 
 // Import loads the file in one transaction: all of it, or nothing.
 func (s *Source) Import(ctx context.Context, conn *sql.Conn) error {
-	switch s.Format {
+	switch s.format {
 	case SQLite:
 		return s.importSQLite(ctx, conn)
 	case Script:

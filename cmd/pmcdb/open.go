@@ -1,0 +1,72 @@
+package main
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/pmcdb/pmcdb/driver"
+	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/connect"
+)
+
+// An openMode says what to do about an embedded database that does not exist.
+type openMode bool
+
+const (
+	mustExist openMode = false
+	mayCreate openMode = true
+)
+
+// A database is open for the length of one command.
+type database struct {
+	*client.DB
+	config driver.Config
+}
+
+// withDatabase opens a database for body, asking for a passphrase if it needs one.
+func withDatabase(cmd *cobra.Command, name string, mode openMode, body func(database) error) error {
+	cfg, err := parseDSN(name)
+	if err != nil {
+		return err
+	}
+	cfg.MustExist = cfg.MustExist || mode == mustExist
+	config, ask := driver.Config{DSN: name}, secrets(cmd).Prompt
+	handle, err := connect.Open(cmd.Context(), cfg, connect.Secrets{Prompt: func(file string) (_ string, err error) {
+		config.Passphrase, err = ask(file)
+		return config.Passphrase, err
+	}})
+	if err != nil {
+		return err
+	}
+	return errors.Join(body(database{handle.DB, config}), handle.Close())
+}
+
+// withConn gives body one SQL connection, which returns values as they are stored.
+func (d database) withConn(ctx context.Context, body func(*sql.Conn) error) error {
+	connector, err := driver.NewConnector(d.config)
+	if err != nil {
+		return err
+	}
+	db := sql.OpenDB(connector)
+	defer db.Close()
+	conn, err := db.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	if _, err := conn.ExecContext(ctx, "PRAGMA pmcdb_raw_values = on"); err != nil {
+		return err
+	}
+	return body(conn)
+}
+
+func isTerminal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
