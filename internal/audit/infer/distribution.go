@@ -75,26 +75,19 @@ type tier struct {
 	size   int     // values in the tier
 	atMost int     // values in this tier and all lighter ones
 	share  float64 // of the queries, for each value
-
-	// The mean and the variance of the share, over this tier and all lighter ones.
-	meanShare, shareVariance float64
 }
 
 // tiers returns the tiers, lightest first, and each value's tier.
 func (d Distribution) tiers(shares []float64) (tiers []tier, tierOf []int) {
 	tierOf = make([]int, len(d))
-	var sum, squares float64
 	for v := len(d) - 1; v >= 0; v-- {
 		if len(tiers) == 0 || tiers[len(tiers)-1].count != d[v] {
 			tiers = append(tiers, tier{count: d[v], share: shares[v]})
 		}
 		tierOf[v] = len(tiers) - 1
-		sum, squares = sum+shares[v], squares+shares[v]*shares[v]
 		t := &tiers[len(tiers)-1]
 		t.size++
 		t.atMost = len(d) - v
-		t.meanShare = sum / float64(t.atMost)
-		t.shareVariance = max(0, squares/float64(t.atMost)-t.meanShare*t.meanShare)
 	}
 	return tiers, tierOf
 }

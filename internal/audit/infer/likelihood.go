@@ -8,32 +8,29 @@ import (
 // believe returns, for each tier, a number proportional to the chance that a
 // query of the class is for one of the tier's values.
 func (a *analysis) believe(c *class) []float64 {
+	shape := a.Stored[c.seen.Group]
 	var belief []float64
 	switch planted := a.planted(c); {
-	case a.attack == Frequency || a.attack == QueryFrequency:
-		belief = a.heaviestByStorage(c)
 	case planted != nil:
 		belief = a.tierSizes(planted)
+	case a.attack == Frequency || a.attack == QueryFrequency:
+		belief = a.members(shape.Records/max(1, shape.Values), shape.Values)
 	default:
-		belief = a.membersByResultSize(c.seen.Group)
+		matches := a.padded[c.seen.Group]
+		belief = a.members(matches, shape.Records/max(1, matches))
 	}
 	for i, t := range a.tiers {
-		belief[i] *= t.share * a.fitsWrite(c.seen, i)
-		if a.linked && a.workload == Skewed {
-			belief[i] *= near(c.share, t.share, t.share/1000)
-		}
+		belief[i] *= t.share * a.fitsWrite(c.seen, i) * a.fitsShare(c, shape.Values, t)
 	}
 	return belief
 }
 
-// membersByResultSize returns how many of each tier's values to expect in a
-// group. Its result size is the count of its heaviest value, and its other
-// values are drawn from those that are no heavier.
-func (a *analysis) membersByResultSize(g GroupID) []float64 {
-	matches := max(1, a.padded[g])
-	top := max(0, sort.Search(len(a.tiers), func(i int) bool { return a.tiers[i].count > matches })-1)
-	others := max(0, a.Stored[g].Records/matches-1)
-	chance := min(1, float64(others)/float64(max(1, a.tiers[top].atMost-1)))
+// members returns how many of each tier's values to expect in a group of so
+// many values, each padded to so many records. Its heaviest value has that
+// count, and the others are drawn from those that are no heavier.
+func (a *analysis) members(padded, values int) []float64 {
+	top := max(0, sort.Search(len(a.tiers), func(i int) bool { return a.tiers[i].count > padded })-1)
+	chance := min(1, float64(max(0, values-1))/float64(max(1, a.tiers[top].atMost-1)))
 	members := make([]float64, len(a.tiers))
 	for i, t := range a.tiers[:top] {
 		members[i] = chance * float64(t.size)
@@ -42,27 +39,18 @@ func (a *analysis) membersByResultSize(g GroupID) []float64 {
 	return members
 }
 
-// heaviestByStorage returns how likely each tier is to hold a group's heaviest
-// value, whose count times the number of values is the group's size.
-func (a *analysis) heaviestByStorage(c *class) []float64 {
-	shape := a.Stored[c.seen.Group]
-	all := float64(len(a.tierOf))
-	odds := make([]float64, len(a.tiers))
-	for i, t := range a.tiers {
-		values := shape.Records / t.count
-		if shape.Records%t.count != 0 || values < shape.MinValues || values > min(shape.MaxValues, t.atMost) {
-			continue
-		}
-		k := float64(values)
-		noneHeavier := math.Pow(float64(t.atMost)/all, k)
-		allLighter := math.Pow(float64(t.atMost-t.size)/all, k)
-		// Groups far above the least size are rare, because they split.
-		odds[i] = (noneHeavier - allLighter) * near(k, 1.5*float64(shape.MinValues), float64(shape.MinValues))
-		if a.attack == QueryFrequency {
-			odds[i] *= near(c.share, t.share+(k-1)*t.meanShare, math.Sqrt((k-1)*t.shareVariance)+t.share/10)
-		}
+// fitsShare returns how well the class's share of the queries fits a value of
+// tier t. A linked class is one value, and a group is all of its values.
+func (a *analysis) fitsShare(c *class, values int, t tier) float64 {
+	switch {
+	case a.workload != Skewed:
+		return 1
+	case a.linked || a.attack == QueryFrequency && values == 1:
+		return near(c.share, t.share, t.share/1000)
+	case a.attack == QueryFrequency && t.share > c.share*(1+1e-9):
+		return 0
 	}
-	return odds
+	return 1
 }
 
 // near is a bell curve with heavy tails, so that a poor model ranks a tier low

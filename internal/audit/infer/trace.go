@@ -28,8 +28,8 @@ type GroupID string
 
 // A Shape is what storage shows of a group.
 type Shape struct {
-	Records              int
-	MinValues, MaxValues int // bounds on its distinct values
+	Records int
+	Values  int // in pmcdb, the length of the sealed header gives it away
 }
 
 // A Fingerprint is a hash of a set of places.

@@ -37,7 +37,7 @@ func (p Point) advantage() float64 {
 // notes returns what a reader must know to judge the figures.
 func (r *Report) notes() []string {
 	var notes []string
-	if r.Values < int(r.Lambda) {
+	if r.Lambda != All && r.Values < int(r.Lambda) {
 		notes = append(notes, fmt.Sprintf("The column has fewer than %v distinct values, so no group reaches lambda.", r.Lambda))
 	}
 	if share := r.Cost.Skewed.Blind; share > 0.5 {

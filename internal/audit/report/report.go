@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 )
 
@@ -55,7 +56,7 @@ type Recovery struct{ Recovered, Blind float64 }
 type Lambda int
 
 // All puts every value in one group.
-const All Lambda = -1
+const All Lambda = math.MaxInt
 
 // String returns the lambda as a DSN spells it.
 func (l Lambda) String() string {
