@@ -108,7 +108,8 @@ func (ch *checks) note(seen *scratch.Change) {
 		if index == nil || seen.New == nil || chosen && index == t.Indexes[0] {
 			continue
 		}
-		if key := index.KeyIn(seen.New); seen.Old == nil || !bytes.Equal(index.Canonical(nil, key), index.Canonical(nil, index.KeyIn(seen.Old))) {
+		// An update can move a row into a partial index without changing its key.
+		if key := index.KeyIn(seen.New); seen.Old == nil || !index.Unique || !bytes.Equal(index.Canonical(nil, key), index.Canonical(nil, index.KeyIn(seen.Old))) {
 			ch.probe(t, index, key...)
 		}
 	}
@@ -153,18 +154,14 @@ func (ch *checks) noteForeignKeys(seen *scratch.Change, rowidUnknown bool) {
 }
 
 func (ch *checks) parent(k *schema.ForeignKey, child []value.Value) {
-	if child == nil || slices.ContainsFunc(k.From, func(at int) bool { return child[at].IsNull() }) {
+	if child == nil || !k.Refers(child) {
 		return
 	}
 	if k.ParentIndex == nil {
 		ch.scan(unsearchableParent(k))
 		return
 	}
-	key := make([]value.Value, len(k.To))
-	for i, part := range k.ParentIndex.Key {
-		key[i] = child[k.From[slices.Index(k.To, part.Column)]]
-	}
-	ch.probe(k.Parent, k.ParentIndex, key...)
+	ch.probe(k.Parent, k.ParentIndex, k.ParentKey(child)...)
 }
 
 func (ch *checks) children(k *schema.ForeignKey, parent []value.Value) {

@@ -16,6 +16,8 @@ type call struct {
 	*program
 	args     value.Row
 	wantRows bool
+	// confirmed says that the statement passes its foreign keys without watchers too.
+	confirmed bool
 }
 
 // recompilations bounds how often other connections' DDL can restart a statement.
@@ -42,7 +44,7 @@ func (c *Conn) execute(ctx context.Context, text string, args *arguments, wantRo
 	if tx := c.tx; tx != nil && (!tx.explicit || tx.open && !c.scratch.InTransaction()) {
 		err = also(err, c.end(false))
 	}
-	if scratch.Is(err, sqlite3.ErrFull) && c.scratch.OwnLimit() {
+	if scratch.Is(err, sqlite3.ErrFull) && c.scratch.HitLimit() {
 		err = c.outOfMemory("this transaction")
 	}
 	return nil, err
@@ -67,7 +69,7 @@ func (c *Conn) attempt(ctx context.Context, text string, args *arguments, wantRo
 	if err != nil {
 		return nil, err
 	}
-	cur, err := c.dispatch(ctx, call{p, bound, wantRows})
+	cur, err := c.dispatch(ctx, call{program: p, args: bound, wantRows: wantRows})
 	if err == nil {
 		args.used += len(p.stmt.Params)
 	}
@@ -172,11 +174,7 @@ func (c *Conn) prepareScratch(ctx context.Context, k call) error {
 		err = c.unloadCached(k.touched)
 	}
 	if err == nil && k.kind == change && !c.tx.holdsAll(k.touched) {
-		for _, t := range k.written {
-			if c.watched[t.ID] = true; err == nil {
-				err = c.scratch.Watch(t)
-			}
-		}
+		err = c.watch(k.program)
 	}
 	if err != nil {
 		return err

@@ -2,11 +2,17 @@ package conn
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/mattn/go-sqlite3"
 
+	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/schema"
 	"github.com/pmcdb/pmcdb/internal/scratch"
 )
+
+var errConstraintDatatype = sqlite3.ErrConstraint.Extend(12)
 
 // write runs a statement that is not a query, in the open transaction.
 func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
@@ -20,13 +26,41 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 	if k.redefines {
 		return c.redefine(ctx, k)
 	}
-	if k.MayRollBack && tx.explicit && !c.config.DenyScan && !tx.holdsAll(k.touched) {
-		// A trial that fails would take the user's transaction with it.
-		if err := c.scanTouched(ctx, k.program); err != nil {
-			return nil, err
+	before := c.scratch.Tally
+	cur, err := c.runChange(ctx, k)
+	if failure, ok := errors.AsType[sqlite3.Error](err); ok && c.scratch.InTransaction() && c.scratch.Watching() &&
+		(failure.ExtendedCode == sqlite3.ErrConstraintForeignKey || failure.ExtendedCode == errConstraintDatatype) {
+		c.scratch.Tally = before
+		if exact := c.tryUnwatched(ctx, k); exact != nil {
+			err = exact
 		}
 	}
-	if len(k.written) == 0 && (k.access == nil || len(k.access.triggers) == 0) || tx.holdsAll(k.touched) {
+	return cur, err
+}
+
+// runChange runs an INSERT, UPDATE or DELETE until its outcome is final.
+func (c *Conn) runChange(ctx context.Context, k call) (*cursor, error) {
+	if k.MayRollBack && c.tx.explicit && !c.tx.holdsAll(k.touched) {
+		// A trial that fails would take the user's transaction with it.
+		if milder, ok := withoutRollback(k.text); ok {
+			return c.runMildly(ctx, k, milder)
+		}
+		if !c.config.DenyScan {
+			if err := c.scanTouched(ctx, k.program); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return c.tryUntilFinal(ctx, k)
+}
+
+func (c *Conn) tryUntilFinal(ctx context.Context, k call) (*cursor, error) {
+	if len(k.written) == 0 || c.tx.holdsAll(k.touched) {
+		if c.scratch.Watching() && c.scratch.ForeignKeys() && slices.ContainsFunc(k.written, (*schema.Table).RefersToItself) {
+			if err := c.scratch.Unwatch(); err != nil {
+				return nil, err
+			}
+		}
 		return c.evaluate(ctx, k)
 	}
 	for {
@@ -43,12 +77,46 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 	}
 }
 
+// withoutRollback turns a statement's OR ROLLBACK into OR ABORT.
+func withoutRollback(text string) (string, bool) {
+	var verb, or lex.Token
+	for token := range lex.Tokens(text) {
+		if token.Is("rollback") && or.Is("or") && (verb.Is("insert") || verb.Is("update")) {
+			return text[:token.Pos] + "ABORT" + text[token.End():], true
+		}
+		verb, or = or, token
+	}
+	return "", false
+}
+
+// runMildly tries a statement's milder twin, which does the same until it fails, and
+// only then the statement itself.
+func (c *Conn) runMildly(ctx context.Context, k call, milder string) (*cursor, error) {
+	twin, before := *k.program, c.scratch.Tally
+	err := c.scratch.UserMode()
+	if err == nil {
+		twin.stmt, _, err = c.scratch.Compile(milder)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer twin.stmt.Close()
+	cur, err := c.tryUntilFinal(ctx, call{program: &twin, args: k.args, wantRows: k.wantRows})
+	if scratch.Is(err, sqlite3.ErrConstraint) && c.scratch.InTransaction() {
+		c.scratch.Tally = before
+		if exact := c.tryUnwatched(ctx, k); exact != nil {
+			err = exact
+		}
+	}
+	return cur, err
+}
+
 // trial runs a write on the rows at hand, and fetches those that could have changed
 // its course: rivals for unique keys, parents, children, and what triggers read. If
 // there are none, its outcome is final, even an error. Otherwise it is undone.
 func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err error) {
 	db, tx := c.scratch, c.tx
-	if err := db.Do("SAVEPOINT trial"); err != nil {
+	if err := also(c.watch(k.program), db.Do("SAVEPOINT trial")); err != nil {
 		return nil, true, err
 	}
 	var tally scratch.Tally
@@ -62,8 +130,16 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	if err == nil {
 		err = c.check(ctx, k, seen, outcome)
 	}
-	switch {
-	case err == nil && tx.loaded == len(tx.loads):
+	switch settled := err == nil && tx.loaded == len(tx.loads); {
+	case settled && outcome == nil && !k.confirmed && c.lacksOwnParent(seen):
+		if err = c.undo("trial"); err == nil {
+			err = c.tryUnwatched(ctx, k)
+		}
+		if k.confirmed = true; err == nil {
+			cur, err = c.tryUntilFinal(ctx, k)
+		}
+		return cur, true, err
+	case settled:
 		if db.Tally = tally; rolledBack {
 			return nil, true, outcome
 		}
@@ -74,6 +150,49 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	default:
 		return nil, false, also(err, c.undo("trial"))
 	}
+}
+
+func (c *Conn) watch(p *program) error {
+	for _, t := range p.written {
+		c.watched[t.ID] = true
+		if err := c.scratch.Watch(t); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// tryUnwatched returns the error, if any, that a statement gives without watchers, and
+// changes nothing but the tally. With any trigger SQLite checks foreign keys later and a
+// STRICT table's types earlier, which can change an error and what it leaves behind.
+func (c *Conn) tryUnwatched(ctx context.Context, k call) error {
+	if err := also(c.scratch.Unwatch(), c.scratch.Do("SAVEPOINT trial")); err != nil {
+		return err
+	}
+	_, tally, err := c.runToEnd(ctx, k)
+	if err != nil {
+		c.scratch.Tally = tally
+	}
+	if !c.scratch.InTransaction() {
+		return err
+	}
+	return also(err, c.undo("trial"))
+}
+
+// lacksOwnParent reports whether a single inserted row refers to a missing row of its own
+// table. Checked late, that passes if the new row also adopts an orphan.
+func (c *Conn) lacksOwnParent(seen []scratch.Change) bool {
+	if len(seen) != 2 || seen[1].Event != scratch.AfterInsert || !c.scratch.ForeignKeys() {
+		return false
+	}
+	t, row := seen[1].Table, seen[1].New
+	return slices.ContainsFunc(t.Parents, func(k *schema.ForeignKey) bool {
+		if k.Parent != t || k.ParentIndex == nil || !k.Refers(row) {
+			return false
+		}
+		parents, err := c.scratch.RowsWithKey(t, k.ParentIndex, k.ParentKey(row))
+		return err != nil || len(parents) == 0
+	})
 }
 
 // undo drops one of the driver's own savepoints, with all that happened in it.

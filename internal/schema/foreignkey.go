@@ -18,6 +18,29 @@ type ForeignKey struct {
 	ParentIndex, ChildIndex *Index
 }
 
+// Refers reports whether a child's row names a parent: a NULL names none.
+func (k *ForeignKey) Refers(child []value.Value) bool {
+	return !slices.ContainsFunc(k.From, func(at int) bool { return child[at].IsNull() })
+}
+
+// ParentKey returns the key in ParentIndex that a child's row names.
+func (k *ForeignKey) ParentKey(child []value.Value) []value.Value {
+	key := make([]value.Value, len(k.To))
+	for i, part := range k.ParentIndex.Key {
+		key[i] = child[k.From[slices.Index(k.To, part.Column)]]
+	}
+	return key
+}
+
+// HasForeignKeys reports whether a write to the table involves any foreign key, even one
+// whose parent does not exist.
+func (t *Table) HasForeignKeys() bool { return len(t.references)+len(t.Children) > 0 }
+
+// RefersToItself reports whether the table is its own parent.
+func (t *Table) RefersToItself() bool {
+	return slices.ContainsFunc(t.Parents, func(k *ForeignKey) bool { return k.Parent == t })
+}
+
 func (s *Schema) linkForeignKeys() {
 	for _, child := range s.Tables {
 		for _, r := range child.references {

@@ -69,7 +69,7 @@ func (db *DB) allowWrites() error {
 // foreign keys.
 func (db *DB) quietly(t *schema.Table, change func() error) error {
 	m := &db.mode
-	if m.foreignKeys && !m.keysOff && len(t.Parents)+len(t.Children) > 0 {
+	if m.foreignKeys && !m.keysOff && t.HasForeignKeys() {
 		C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_FKEY, 0)
 		m.keysOff = true
 	}

@@ -31,10 +31,10 @@ type DB struct {
 	loaders map[*schema.Table]*loader
 	batch   []byte
 
-	mode      mode
-	watchers  watchers
-	pageLimit int64
-	used      bool // main has held a schema
+	mode                 mode
+	watchers             watchers
+	pageLimit, byteLimit int64
+	used                 bool // main has held a schema
 
 	// Tally is what the user's last statement left for the next one.
 	Tally Tally
@@ -125,15 +125,15 @@ func (db *DB) LimitMemory(bytes int64) error {
 		return err
 	}
 	pages := min(max(bytes/pageSize, 1), 1<<31-1)
-	db.pageLimit = pages
+	db.pageLimit, db.byteLimit = pages, bytes
 	return db.Exec(fmt.Sprintf("PRAGMA main.max_page_count = %d", pages), fmt.Sprintf("PRAGMA temp.max_page_count = %d", pages))
 }
 
-// OwnLimit reports whether the limit on pages is still LimitMemory's, and not one that
-// the user has set since.
-func (db *DB) OwnLimit() bool {
+// HitLimit reports whether SQLITE_FULL came from LimitMemory, and not from a limit that
+// the user has set since, or from running out of rowids.
+func (db *DB) HitLimit() bool {
 	pages, err := db.Int("PRAGMA main.max_page_count")
-	return err == nil && pages == db.pageLimit
+	return err == nil && pages == db.pageLimit && int64(C.sqlite3_memory_highwater(0)) >= db.byteLimit/2
 }
 
 // Exec runs statements that are not worth keeping prepared.

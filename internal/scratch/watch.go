@@ -124,7 +124,7 @@ func isNew(t *schema.Table, index *schema.Index) string {
 // reportRivals finds the rows that REPLACE may delete. That fires no trigger, but
 // it does run foreign-key checks and actions.
 func reportRivals(t *schema.Table) string {
-	if len(t.Parents)+len(t.Children) == 0 {
+	if !t.HasForeignKeys() {
 		return ""
 	}
 	var body strings.Builder
@@ -140,6 +140,9 @@ func reportRivals(t *schema.Table) string {
 func (db *DB) watcherNames() ([]value.Row, error) {
 	return db.Query("SELECT name FROM temp.sqlite_master WHERE type = 'trigger' AND name GLOB '" + watcherPrefix + "*'")
 }
+
+// Watching reports whether any table has a watcher.
+func (db *DB) Watching() bool { return len(db.watchers.tables) > 0 }
 
 // Unwatch drops all watchers.
 func (db *DB) Unwatch() error {
