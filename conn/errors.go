@@ -9,6 +9,7 @@ import (
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/schema"
 	"github.com/pmcdb/pmcdb/internal/scratch"
 )
 
@@ -32,6 +33,18 @@ func sqlError(message string) error {
 
 func unsupported(what, instead string) error {
 	return fmt.Errorf("pmcdb: %s is %w: %s", what, ErrUnsupported, instead)
+}
+
+// naming says which grant is missing when the lock itself is refused, as it is to a user
+// who may write nothing. With no tables, the write was to the schema.
+func naming(err error, written []*schema.Table) error {
+	if denied, ok := errors.AsType[*client.DeniedError](err); !ok || denied.Table != "" {
+		return err
+	}
+	if len(written) == 0 {
+		return &client.DeniedError{Need: "schema"}
+	}
+	return &client.DeniedError{Need: "write", Table: written[0].Name}
 }
 
 // memoryShare is what fetched rows may take, and the scratch as much again.

@@ -92,7 +92,10 @@ func (c *Conn) dispatch(ctx context.Context, k call) (*cursor, error) {
 		}
 	}
 	if err := c.snapshot(ctx, k.WritesMain); err != nil {
-		return nil, err
+		if k.redefines {
+			return nil, naming(err, nil)
+		}
+		return nil, naming(err, k.written)
 	}
 	if err := c.gather(ctx, k); err != nil {
 		return nil, err

@@ -70,7 +70,7 @@ func (c *Conn) evolve(ctx context.Context, from *schema.Schema, denyScan bool) e
 // or in one of its own.
 func (c *Conn) maintain(ctx context.Context, change func() error) error {
 	if err := c.snapshot(ctx, true); err != nil {
-		return err
+		return naming(err, nil)
 	}
 	if err := c.unloadCached(c.schema.Tables); err != nil {
 		return err
