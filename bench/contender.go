@@ -27,7 +27,7 @@ type contender struct {
 
 func (b *bench) start(name, program string, config workload.Config) (*contender, error) {
 	c := &contender{name: name, dsn: config.DSN, cmd: exec.CommandContext(b.ctx, b.program(program))}
-	c.cmd.Stderr = os.Stderr
+	c.cmd.Stderr, config.CPU = os.Stderr, b.cpu
 	out, err := c.cmd.StdoutPipe()
 	if err != nil {
 		return nil, err

@@ -30,6 +30,7 @@ type options struct {
 	lambdas    []string
 	budget     time.Duration
 	rounds     int
+	cpu        bool
 	dir        string
 	profiles   string
 	plot       string
@@ -57,6 +58,7 @@ func parseFlags(args []string) (o options, err error) {
 	lambdas := flags.String("lambdas", "10,100,1000,10000,all", "the sweep's values of lambda")
 	flags.DurationVar(&o.budget, "time", time.Second, "time for one measurement of one contender")
 	flags.IntVar(&o.rounds, "rounds", 5, "turns that the contenders take within that time")
+	flags.BoolVar(&o.cpu, "cpu", false, "count each worker's CPU time, not wall time: steadier on a busy machine, but blind to syncs and servers")
 	flags.StringVar(&o.dir, "dir", "", "where to put the databases (default: the temporary folder)")
 	flags.StringVar(&o.profiles, "cpuprofile", "", "a folder for CPU profiles of embedded pmcdb, one for each operation and round")
 	flags.StringVar(&o.plot, "plot", "", "a file for the sweep's plot, as SVG")

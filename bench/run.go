@@ -140,4 +140,7 @@ func (b *bench) describeMachine() {
 	sqlite, _, _ := sqlite3.Version()
 	b.printf("%s, %d CPUs, %s, %s, SQLite %s. Each measurement: %v in %d rounds.\n",
 		processor, runtime.NumCPU(), runtime.GOOS, runtime.Version(), sqlite, b.budget, b.rounds)
+	if b.cpu {
+		b.printf("Times are CPU time, which the targets are not about.\n")
+	}
 }

@@ -24,6 +24,8 @@ type Config struct {
 	Keyed bool
 	// Setup is run before anything else.
 	Setup string
+	// CPU makes a Result's Elapsed the process's CPU time, verification included.
+	CPU bool
 }
 
 // An Op is something to measure.
@@ -117,5 +119,15 @@ func (w *worker) profile(request Request) (Result, error) {
 		}
 		defer pprof.StopCPUProfile()
 	}
-	return w.serve(request)
+	if !w.config.CPU {
+		return w.serve(request)
+	}
+	before, err := cpuTime()
+	if err != nil {
+		return Result{}, err
+	}
+	result, err := w.serve(request)
+	after, clockErr := cpuTime()
+	result.Elapsed = after - before
+	return result, errors.Join(err, clockErr)
 }
