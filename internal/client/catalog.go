@@ -31,7 +31,7 @@ func randomID() uint64 {
 	return binary.LittleEndian.Uint64(b[:])>>1&^3 | 4
 }
 
-// LambdaAll, as an index's Lambda, keeps all its values in one group.
+// LambdaAll is the Lambda that keeps all of an index's values in one group.
 const LambdaAll = -1
 
 // Catalog is the schema. One that this package has handed out is immutable:

@@ -315,6 +315,16 @@ func TestGrantsAndRevocation(t *testing.T) {
 		if stats, err := bob.Stats(w.ctx); err != nil || len(stats) != 2 {
 			w.Errorf("%d indexes, error %v", len(stats), err)
 		}
+		grants := []*wire.Grant{{Access: wire.Access_ACCESS_READ, Table: uint64(closed.id)}}
+		change(&wire.UserChange{Name: "bob", Grant: grants})
+		closed.verify(bob)
+		change(&wire.UserChange{Name: "bob", Withdraw: grants})
+		_, _, headErr = bob.Head(w.ctx, closed.id)
+		w.expect(headErr, client.ErrDenied)
+		closed.put(person(1, 2, 3))
+		w.must(open.find(bob, byTeam, 1))
+		change(&wire.UserChange{Name: "bob", Grant: grants})
+		closed.verify(bob)
 		change(&wire.UserChange{Name: "bob", Revoke: true})
 		w.expect(open.find(bob, byTeam, 1), client.ErrRevoked)
 	})

@@ -129,7 +129,7 @@ func (w *writer) attempt(ctx context.Context, prepare func(*writer) error) error
 	for _, e := range w.edits {
 		e.committed()
 	}
-	tx.version, tx.catalog, tx.counters, tx.states = tx.version+1, tx.db.adopt(w.catalog), nil, nil
+	tx.version, tx.catalog, tx.ledger, tx.states = tx.version+1, tx.db.adopt(w.catalog), nil, nil
 	return nil
 }
 

@@ -79,21 +79,10 @@ func (tx *Tx) table(ctx context.Context, id TableID) (*table, *tableState, error
 	if err != nil {
 		return nil, nil, err
 	}
-	plain, err := t.keys.vault.Open(sealed.GetSealed(), countersContext(id, Version(sealed.GetVersion())), "a table's counters")
-	if errors.Is(err, ErrWrongKey) {
-		err = damaged("a table's counters are under other keys")
-	}
+	state, err := t.openState(sealed)
 	if err != nil {
+		tx.db.ledger.Store(nil)
 		return nil, nil, err
-	}
-	state, err := decodeState(plain)
-	if err != nil {
-		return nil, nil, err
-	}
-	for _, in := range t.instances() {
-		if _, ok := state.instances[in.id]; !ok {
-			return nil, nil, damaged("a table's counters belong to another catalog")
-		}
 	}
 	if tx.states == nil {
 		tx.states = map[TableID]*tableState{}
@@ -102,28 +91,23 @@ func (tx *Tx) table(ctx context.Context, id TableID) (*table, *tableState, error
 	return t, state, nil
 }
 
-func (tx *Tx) sealedCounters(ctx context.Context, t *table) (*wire.Counters, error) {
-	for _, c := range tx.counters {
-		if c.GetTable() == uint64(t.ID) {
-			return c, nil
-		}
-	}
-	// The IWS leaves out what the user may not read. Asking for the table tells that from loss.
-	if _, err := tx.shape(ctx, t.large, scheme.Prefix{}.Node()); err != nil {
+func (t *table) openState(sealed *wire.Counters) (*tableState, error) {
+	plain, err := t.keys.vault.Open(sealed.GetSealed(), countersContext(t.ID, Version(sealed.GetVersion())), "a table's counters")
+	if errors.Is(err, ErrWrongKey) {
+		return nil, damaged("a table's counters are under other keys")
+	} else if err != nil {
 		return nil, err
 	}
-	// Or else the grant is newer than the snapshot.
-	s, err := tx.db.snapshot(ctx, &wire.BeginRequest{Version: uint64(tx.version), HaveSchemaVersion: uint64(tx.catalog.Version)})
+	state, err := decodeState(plain)
 	if err != nil {
 		return nil, err
 	}
-	for _, c := range s.GetCounters() {
-		if c.GetTable() == uint64(t.ID) {
-			tx.counters = s.GetCounters()
-			return c, nil
+	for _, in := range t.instances() {
+		if _, ok := state.instances[in.id]; !ok {
+			return nil, damaged("a table's counters belong to another catalog")
 		}
 	}
-	return nil, damaged("the IWS has lost a table's counters")
+	return state, nil
 }
 
 func countersContext(table TableID, version Version) string {

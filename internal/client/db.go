@@ -59,6 +59,7 @@ type DB struct {
 	keys    *keyring
 	// current is the newest catalog seen. It is replaced only under mu.
 	current atomic.Pointer[Catalog]
+	ledger  atomic.Pointer[ledger]
 
 	mu     sync.Mutex
 	leases map[*lease]struct{}
@@ -94,13 +95,30 @@ func newDB(servers Servers, keys scheme.Keys, options Options) *DB {
 	options.GroupLimit = min(cmp.Or(options.GroupLimit, DefaultGroupLimit), wire.MaxGroup)
 	options.SmallGroup = cmp.Or(options.SmallGroup, DefaultSmallGroup)
 	options.Patience = cmp.Or(options.Patience, DefaultPatience)
-	return &DB{
-		sss: servers.SSS, iws: servers.IWS, options: options,
-		keys: newKeyring(keys, options.Keys), leases: map[*lease]struct{}{},
+	db := &DB{sss: servers.SSS, iws: servers.IWS, options: options, keys: newKeyring(keys, nil), leases: map[*lease]struct{}{}}
+	if options.Keys != nil {
+		db.keys.source = db.fetchKeys
 	}
+	return db
 }
 
+// fetchKeys is as patient as any call, since the keys may come from the IWS.
+func (db *DB) fetchKeys(ctx context.Context, generation uint32) (keys scheme.Keys, err error) {
+	err = db.call(ctx, "IWS", func() (err error) {
+		keys, err = db.options.Keys(ctx, generation)
+		return err
+	})
+	return keys, err
+}
+
+// openPatience is short, because a server that was never reached is more often
+// misnamed than restarting.
+const openPatience = 2 * time.Second
+
 func (db *DB) open(ctx context.Context) error {
+	patience := db.options.Patience
+	db.options.Patience = min(patience, openPatience)
+	defer func() { db.options.Patience = patience }()
 	err := db.call(ctx, "SSS", func() error {
 		_, err := db.sss.Check(ctx, &wire.Empty{})
 		return err

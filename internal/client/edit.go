@@ -143,7 +143,6 @@ func (e *edit) seal(ctx context.Context, drafts []draft) error {
 	var (
 		writer scheme.RunWriter
 		added  instanceState
-		used   int
 	)
 	p, puts := parcel{memory: newChunk()}, make([]*wire.Group, len(drafts))
 	for i := range drafts {
@@ -156,9 +155,9 @@ func (e *edit) seal(ctx context.Context, drafts []draft) error {
 			seed, size := run.Seed, int(newRunBytes(d))
 			described := &wire.Run{Records: uint32(run.Records), Width: uint32(d.Header.Width), Seed: seed[:]}
 			if put.Runs = append(put.Runs, described); size <= len(p.memory) {
-				piece := &wire.Piece{Table: uint64(e.store.table), Data: p.memory[used : used+size]}
+				piece := &wire.Piece{Table: uint64(e.store.table), Data: p.memory[p.used:][:size]}
 				writer.Write(piece.GetData(), 0)
-				p.pieces, p.runs, used = append(p.pieces, piece), append(p.runs, described), used+size
+				p.pieces, p.runs, p.used = append(p.pieces, piece), append(p.runs, described), p.used+size
 			} else if err := e.w.stager.uploadBig(ctx, e.store.table, described, &writer); err != nil {
 				return err
 			}
@@ -170,7 +169,7 @@ func (e *edit) seal(ctx context.Context, drafts []draft) error {
 	e.state.add(&added)
 	e.puts = append(e.puts, puts...)
 	e.mu.Unlock()
-	if used == 0 {
+	if p.used == 0 {
 		chunks.Put(p.memory)
 		return nil
 	}

@@ -140,6 +140,8 @@ func (v *view) list(ctx context.Context, in *instance, state instanceState, m *M
 		}
 	}
 	if int64(len(all)) != state.Groups || digest != (scheme.Digest{}) {
+		// What is wrong may be the counters, which must then not be kept.
+		v.db.ledger.Store(nil)
 		return nil, damaged("the groups that the IWS lists are not those that were committed")
 	}
 	return all, nil

@@ -79,16 +79,20 @@ func (in *instance) openHeader(codec *scheme.Codec, h *scheme.Header, g *wire.Gr
 	return nil
 }
 
-// preload fetches each wide group's header once, where a batch of lookups would
-// bring a copy for every value.
+// preload fetches a wide group's header once, where a batch of lookups could
+// bring many large copies. What it asks depends only on the groups.
 func (v *view) preload(ctx context.Context, codec *scheme.Codec, targets []target) error {
-	const copiesTolerated = 8
-	if len(targets) <= copiesTolerated {
+	if len(targets) == 1 {
 		return nil
 	}
 	wanted := map[*instance][]scheme.Item{}
 	for _, t := range targets {
-		if t.store.wide {
+		if !t.store.wide {
+			continue
+		}
+		// A cached header may be outdated, but it tells the size of its successor.
+		known := t.store.headers.get(t.store.trie.leaf(t.label.Path()))
+		if known == nil || len(targets)*len(known.header.Values) > cachedValues {
 			wanted[t.store] = append(wanted[t.store], scheme.Item{Label: t.label})
 		}
 	}

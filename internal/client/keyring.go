@@ -50,7 +50,9 @@ func (r *keyring) get(ctx context.Context, generation uint32) (*keyset, error) {
 		return nil, fmt.Errorf("%w: it needs generation %d of its keys", ErrWrongKey, generation)
 	}
 	keys, err := r.source(ctx, generation)
-	if err != nil {
+	if ctx.Err() != nil && err != nil || errors.Is(err, ErrUnavailable) || errors.Is(err, ErrRevoked) {
+		return nil, err
+	} else if err != nil {
 		return nil, fmt.Errorf("%w: it needs generation %d of its keys: %w", ErrWrongKey, generation, err)
 	}
 	keys.Generation = generation

@@ -71,7 +71,8 @@ func (v *view) stream(ctx context.Context, in *instance, stored []*wire.Group, i
 	ready := make(chan batch, 2)
 	defer func() {
 		cancel()
-		for range ready { //nolint:revive // no worker may outlive the call
+		for range ready {
+			// No worker may outlive the call.
 		}
 	}()
 	var readErr error

@@ -18,13 +18,17 @@ var chunks = sync.Pool{New: func() any { return new(chunk) }}
 
 func newChunk() *chunk { return chunks.Get().(*chunk) } //nolint:forcetypeassert // the pool holds nothing else
 
-// loadParcels is how much one call stages. It bounds the memory that a commit
+// A load is what one call stages. Its bounds limit the memory that a commit
 // holds, and what must be sent again after the SSS restarts.
-const loadParcels = 8
+const (
+	loadBytes   = 7 << 20
+	loadParcels = 64
+)
 
 // parcel is some sealed runs that have no ids yet.
 type parcel struct {
 	memory *chunk
+	used   int
 	pieces []*wire.Piece
 	// runs are the descriptions that the IWS will get, one for each piece.
 	runs []*wire.Run
@@ -38,6 +42,7 @@ type stager struct {
 
 	mu      sync.Mutex
 	waiting []parcel
+	bytes   int
 
 	// sending lets one call through at a time, so that ids reach the SSS in order.
 	sending  sync.Mutex
@@ -50,8 +55,8 @@ func (s *stager) add(ctx context.Context, p parcel) error {
 	s.mu.Lock()
 	s.waiting = append(s.waiting, p)
 	var load []parcel
-	if len(s.waiting) == loadParcels {
-		load, s.waiting = s.waiting, nil
+	if s.bytes += p.used; s.bytes >= loadBytes || len(s.waiting) == loadParcels {
+		load, s.waiting, s.bytes = s.waiting, nil, 0
 	}
 	s.mu.Unlock()
 	if load == nil {

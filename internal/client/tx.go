@@ -20,8 +20,9 @@ type view struct {
 // Tx is a snapshot, and perhaps the write lock. It serves one goroutine at a time.
 type Tx struct {
 	view
-	counters []*wire.Counters
-	states   map[TableID]*tableState
+	// ledger is nil until it is needed, if the DB's was of no use.
+	ledger *ledger
+	states map[TableID]*tableState
 	// The lock keeps its snapshot readable, so a writer may have no pin.
 	pin, lock *lease
 }
@@ -46,7 +47,10 @@ func (db *DB) BeginWrite(ctx context.Context, busyTimeout time.Duration) (*Tx, e
 func millis(d time.Duration) uint32 { return uint32(min(max(d.Milliseconds(), 0), math.MaxUint32)) }
 
 func (db *DB) begin(ctx context.Context, request *wire.BeginRequest) (*Tx, error) {
-	known := db.current.Load()
+	known, last := db.current.Load(), db.ledger.Load()
+	if last != nil {
+		request.HaveVersion = last.version
+	}
 	if known != nil {
 		request.HaveSchemaVersion = uint64(known.Version)
 	}
@@ -54,7 +58,10 @@ func (db *DB) begin(ctx context.Context, request *wire.BeginRequest) (*Tx, error
 	if err != nil {
 		return nil, err
 	}
-	tx := &Tx{view: view{db: db, version: Version(s.GetVersion())}, counters: s.GetCounters()}
+	tx := &Tx{view: view{db: db, version: Version(s.GetVersion())}, ledger: last.follow(s)}
+	if tx.ledger != last {
+		db.ledger.Store(tx.ledger)
+	}
 	if request.GetLock() {
 		tx.lock = db.hold(ctx, s.GetLease(), wire.LockTTL)
 	} else if request.GetPin() {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/pmcdb/pmcdb/internal/scheme"
 	"github.com/pmcdb/pmcdb/internal/value"
@@ -101,6 +102,8 @@ type tableEdit struct {
 	old, new *tableState
 	// change is for the instances that are stored, and whole for those to build.
 	change, whole *delta
+	// mu guards new, and the writer's edits.
+	mu sync.Mutex
 }
 
 func (w *writer) changeTable(ctx context.Context, t *table, c *TableChange) error {
@@ -113,10 +116,8 @@ func (w *writer) changeTable(ctx context.Context, t *table, c *TableChange) erro
 		return err
 	}
 	te.finish(e)
-	for _, x := range t.indexes {
-		if err := te.changeIndex(ctx, x); err != nil {
-			return err
-		}
+	if err := te.changeIndexes(ctx); err != nil {
+		return err
 	}
 	w.counters = append(w.counters, t.sealState(te.new, w.tx.version+1))
 	return nil
@@ -169,8 +170,26 @@ func (te *tableEdit) edit(in *instance) (*edit, *delta) {
 }
 
 func (te *tableEdit) finish(e *edit) {
+	te.mu.Lock()
+	defer te.mu.Unlock()
 	te.new.instances[e.store.id] = e.state
 	te.w.edits = append(te.w.edits, e)
+}
+
+// changeIndexes overlaps the indexes' round trips for a small change. A large
+// one keeps the cores busy by itself, and takes them in turn to bound its memory.
+func (te *tableEdit) changeIndexes(ctx context.Context) error {
+	const small = 1 << 10
+	indexes := te.table.indexes
+	if te.whole == nil && len(te.change.removed)+len(te.change.added) <= small {
+		return parallel(ctx, len(indexes), func(ctx context.Context, i int) error { return te.changeIndex(ctx, indexes[i]) })
+	}
+	for _, x := range indexes {
+		if err := te.changeIndex(ctx, x); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (te *tableEdit) changeIndex(ctx context.Context, x *index) error {
