@@ -41,6 +41,8 @@ func (c *Conn) pragma(ctx context.Context, text string) (*cursor, error) {
 		return c.rawValues(p)
 	case "data_version":
 		return c.dataVersion(ctx)
+	case "optimize":
+		return c.answer(rows.NewColumns([]string{p.Pragma}, []string{""})), nil
 	case "encoding":
 		if name := strings.ReplaceAll(value.Fold(p.Argument), "-", ""); name != "" && name != "utf8" {
 			return nil, unsupported("an encoding other than UTF-8", "leave the pragma out, since database/sql passes UTF-8 either way")
