@@ -6,7 +6,7 @@ import (
 	"github.com/pmcdb/pmcdb/servers/internal/servertest"
 )
 
-func sqlite(t *testing.T) servertest.Stores { return servertest.SQLite(t.TempDir()) }
+func sqlite(t testing.TB) servertest.Stores { return servertest.SQLite(t.TempDir()) }
 
 func TestSQLiteInProcess(t *testing.T) { servertest.Suite(t, servertest.Options{}, sqlite) }
 

@@ -96,7 +96,8 @@ func (v *view) page(ctx context.Context, span *store.Span, have uint64, batch *w
 	}
 	more = (size >= wire.ChunkSize || len(batch.GetGroups()) == span.Limit) && last < span.Last
 	if more {
-		span.First = max(span.First, last) + 1
+		// A remote store sends all the rows asked for, wanted or not.
+		span.First, span.Limit = max(span.First, last)+1, min(2*len(batch.GetGroups()), pageGroups)
 	}
 	return more, v.settled(ctx)
 }

@@ -6,7 +6,6 @@ import (
 	"io"
 
 	"github.com/pmcdb/pmcdb/internal/mask"
-	"github.com/pmcdb/pmcdb/servers/internal/access"
 	"github.com/pmcdb/pmcdb/servers/internal/buffer"
 	"github.com/pmcdb/pmcdb/servers/store"
 	"github.com/pmcdb/pmcdb/servers/wire"
@@ -17,13 +16,11 @@ const feedBytes = wire.ChunkSize + store.PartSize
 
 // feed reads the runs of some queries, for the RSS.
 type feed struct {
-	service *Service
-	rights  *access.Rights
+	reader
 	queries []*wire.Query // those not yet read in full
 	run     int           // of the first of them
-	part    int
-	size    int          // read of that run
-	table   mask.TableID // of the last run read
+	size    int           // read of that run
+	table   mask.TableID  // of the last run read
 }
 
 // fill reads the next message's worth into buf, which stays empty at the end.
@@ -31,11 +28,11 @@ func (f *feed) fill(ctx context.Context, buf *buffer.Buffer) error {
 	for buf.Data = buf.Data[:0]; len(f.queries) > 0 && len(buf.Data) < wire.ChunkSize; {
 		runs := f.queries[0].GetRuns()
 		run := runs[f.run]
-		part, err := f.service.read(ctx, f.rights, run.GetId(), f.part, buf.Data)
+		part, err := f.next(ctx, buf.Data)
 		if err != nil {
 			return err
 		}
-		f.part, f.size, f.table = f.part+1, f.size+len(part.Data)-len(buf.Data), part.Table
+		f.size, f.table = f.size+len(part.Data)-len(buf.Data), part.Table
 		buf.Data = part.Data
 		if want := int(run.GetRecords()) * int(run.GetWidth()); f.size > want || !part.More && f.size < want {
 			return fmt.Errorf("%w: run %016x does not have the %d bytes it should", wire.ErrCorrupt, run.GetId(), want)
@@ -43,7 +40,7 @@ func (f *feed) fill(ctx context.Context, buf *buffer.Buffer) error {
 		if part.More {
 			continue
 		}
-		if f.run, f.part, f.size = f.run+1, 0, 0; f.run == len(runs) {
+		if f.run, f.size = f.run+1, 0; f.run == len(runs) {
 			f.queries, f.run = f.queries[1:], 0
 		}
 	}

@@ -5,27 +5,10 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
-	"github.com/pmcdb/pmcdb/servers/internal/access"
 	"github.com/pmcdb/pmcdb/servers/internal/buffer"
 	"github.com/pmcdb/pmcdb/servers/store"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
-
-// maxParts bounds a run.
-const maxParts = wire.MaxGroup / store.PartSize
-
-// read appends a part to buf, if the user may read its table.
-func (s *Service) read(ctx context.Context, rights *access.Rights, run uint64, number int, buf []byte) (store.Part, error) {
-	part, err := s.store.Read(ctx, mask.RunID(run), number, buf)
-	if err != nil {
-		return part, s.explain(ctx, err)
-	}
-	if number >= maxParts {
-		return part, fmt.Errorf("%w: run %016x has no end", wire.ErrCorrupt, run)
-	}
-	return part, rights.Check(wire.Access_ACCESS_READ, part.Table)
-}
 
 // Fetch implements wire.SSS.
 func (s *Service) Fetch(ctx context.Context, req *wire.FetchRequest, send wire.Send[wire.FetchReply]) error {
@@ -41,16 +24,13 @@ func (s *Service) Fetch(ctx context.Context, req *wire.FetchRequest, send wire.S
 	}
 	w := pieceWriter{send: send, data: buffer.Get(wire.ChunkSize + store.PartSize)}
 	defer w.data.Free()
-	for _, run := range req.GetRuns() {
-		for number, more := 0, true; more; number++ {
-			part, err := s.read(ctx, &rights, run, number, w.data.Data)
-			if err == nil {
-				err = w.add(part)
-			}
-			if err != nil {
-				return err
-			}
-			more = part.More
+	for r := (reader{service: s, rights: &rights, runs: req.GetRuns()}); len(r.runs) > 0; {
+		part, err := r.next(ctx, w.data.Data)
+		if err != nil {
+			return err
+		}
+		if err := w.add(part); err != nil {
+			return err
 		}
 	}
 	return w.flush()

@@ -7,10 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/pmcdb/pmcdb/internal/mask"
-	"github.com/pmcdb/pmcdb/servers/internal/access"
 	"github.com/pmcdb/pmcdb/servers/internal/buffer"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
@@ -107,7 +104,7 @@ func (p *preparer) free(s *slot) {
 }
 
 // refill starts on the group's next arrangement, or with no ticket frees the slot.
-func (p *preparer) refill(used *slot, service *Service, rights access.Rights, query *wire.Query, ticket []byte) {
+func (p *preparer) refill(used *slot, f feed, ticket []byte) {
 	if used == nil {
 		return
 	}
@@ -124,7 +121,6 @@ func (p *preparer) refill(used *slot, service *Service, rights access.Rights, qu
 			p.free(s)
 		}
 	})
-	f := feed{service: service, rights: &rights, queries: []*wire.Query{proto.CloneOf(query)}}
 	go func() {
 		defer close(s.ready)
 		// After a failure the next search shuffles for itself, and reports any error.

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/pmcdb/pmcdb/internal/failpoint"
 	"github.com/pmcdb/pmcdb/internal/mask"
 	"github.com/pmcdb/pmcdb/servers/internal/access"
@@ -59,6 +61,7 @@ type round struct {
 	matcher
 	rights        access.Rights
 	records, size int
+	runs          []uint64
 
 	stream     stream
 	claims     wire.NonceBlindRequest
@@ -73,11 +76,11 @@ func (r *round) take(queries []*wire.Query) {
 			break
 		}
 		r.queries, r.records, r.size = queries[:i+1], r.records+records, r.size+records*width
-		claim := &wire.Claim{Ticket: query.GetTicket(), Runs: make([]uint64, len(query.GetRuns()))}
-		for j, run := range query.GetRuns() {
-			claim.Runs[j] = run.GetId()
+		start := len(r.runs)
+		for _, run := range query.GetRuns() {
+			r.runs = append(r.runs, run.GetId())
 		}
-		r.claims.Claims = append(r.claims.Claims, claim)
+		r.claims.Claims = append(r.claims.Claims, &wire.Claim{Ticket: query.GetTicket(), Runs: r.runs[start:]})
 	}
 	r.claims.User = r.rights.User
 }
@@ -122,7 +125,9 @@ func (r *round) searchBig(ctx context.Context) error {
 	if err != nil {
 		r.nextTicket = nil
 	}
-	r.ahead.refill(slot, r.Service, r.rights, r.queries[0], r.nextTicket)
+	rights := r.rights
+	again := feed{reader: reader{service: r.Service, rights: &rights, runs: r.runs}, queries: []*wire.Query{proto.CloneOf(r.queries[0])}}
+	r.ahead.refill(slot, again, r.nextTicket)
 	return err
 }
 
@@ -150,7 +155,7 @@ func (r *round) shuffleAndMatch(ctx context.Context) error {
 	for i, query := range r.queries {
 		tickets[i] = query.GetTicket()
 	}
-	err := r.stream.open(ctx, feed{service: r.Service, rights: &r.rights, queries: r.queries}, tickets)
+	err := r.stream.open(ctx, feed{reader: reader{service: r.Service, rights: &r.rights, runs: r.runs}, queries: r.queries}, tickets)
 	defer r.stream.close()
 	if err != nil {
 		return err

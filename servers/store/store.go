@@ -43,7 +43,7 @@ type Base interface {
 	Values
 	// Change applies a change durably.
 	Change(ctx context.Context, change Change) error
-	// Compact gives back free space, and leaves no trace of what was deleted.
+	// Compact gives back free space, and erases what was deleted as far as the storage allows.
 	Compact(ctx context.Context) error
 	Close() error
 }
@@ -71,6 +71,8 @@ type Runs interface {
 	// Read returns a part, whose Data is buf with the part's bytes appended, or
 	// wire.ErrNoRun.
 	Read(ctx context.Context, run mask.RunID, number int, buf []byte) (Part, error)
+	// Parallel says how many reads of one caller are worth having in flight.
+	Parallel() int
 	// Write applies first and then, if that succeeds, stores or replaces the parts.
 	// A durable write makes the earlier ones durable too.
 	Write(ctx context.Context, first Change, parts []Part, durable bool) error

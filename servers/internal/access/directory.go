@@ -16,7 +16,7 @@ import (
 const UserPrefix = "user/"
 
 const (
-	maxName   = 256
+	maxName   = 120
 	maxGrants = 1 << 14
 	maxOpaque = 1 << 16
 )

@@ -19,7 +19,7 @@ type pair struct {
 }
 
 // Suite tests the servers on a kind of store. Each call of fresh returns empty ones.
-func Suite(t *testing.T, options Options, fresh func(*testing.T) Stores) {
+func Suite(t *testing.T, options Options, fresh func(testing.TB) Stores) {
 	for name, test := range map[string]func(*testing.T, pair){
 		"search": testSearch, "big group": testBigGroup, "tail runs": testTailRuns, "trie": testTrie,
 		"snapshots": testSnapshots, "lock": testLock, "contention": testContention, "outcome": testOutcome,

@@ -97,12 +97,19 @@ func (d *db) acquire(ctx context.Context) (*conn, error) {
 	return &conn{db: d, raw: raw, statements: map[string]*sql.Stmt{}}, nil
 }
 
-// release takes back c. A broken connection takes the idle ones with it, since
+// release takes back c. A lost connection takes the idle ones with it, since
 // the database has probably restarted.
-func (d *db) release(c *conn) {
-	d.mu.Lock()
-	d.idle = append(d.idle, c)
+func (d *db) release(c *conn, lost bool) {
 	if c.broken {
+		c.close()
+	}
+	d.mu.Lock()
+	if c.broken {
+		d.open--
+	} else {
+		d.idle = append(d.idle, c)
+	}
+	if lost {
 		d.discardIdle()
 	}
 	d.mu.Unlock()
@@ -127,8 +134,9 @@ func (d *db) with(ctx context.Context, call func(*conn) error) error {
 		}
 		c.used = false
 		err = call(c)
-		again := c.broken && !c.used && !retried && errors.Is(err, wire.ErrUnavailable)
-		d.release(c)
+		lost := c.broken && errors.Is(err, wire.ErrUnavailable)
+		again := lost && !c.used && !retried
+		d.release(c, lost)
 		if !again {
 			return err
 		}

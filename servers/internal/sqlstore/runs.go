@@ -42,6 +42,13 @@ func NewRuns(ctx context.Context, pool *sql.DB, dialect Dialect) (store.Runs, er
 	return r, nil
 }
 
+func (r *runs) Parallel() int {
+	if r.dialect.Local {
+		return 1
+	}
+	return max(r.dialect.Connections/4, 1)
+}
+
 func (r *runs) Read(ctx context.Context, run mask.RunID, number int, buf []byte) (store.Part, error) {
 	part := store.Part{Run: run, Number: number, Data: buf}
 	found, err := read(ctx, r.db, func(c *conn) (bool, error) { return c.part(ctx, &part) })
