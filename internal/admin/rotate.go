@@ -117,7 +117,7 @@ func (a *Admin) nextKeys(ctx context.Context, catalog *client.Catalog) (scheme.K
 	excluded, grew := exclude(a.link.Profile.Excluded, records)
 	next, resume := interrupted(keys, catalog)
 	if resume && !grew && next == keys.Newest() {
-		return next, nil
+		return next, a.keep(ctx, keys, excluded)
 	}
 	next = scheme.NewKeys(keys.Newest().Generation + 1)
 	keys = keys.Merge(keyfile.Ring{next})

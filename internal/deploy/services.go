@@ -40,7 +40,7 @@ func (s *Server) registerSSS(ctx context.Context, location string, hook func(wir
 		IWS: &peers.iws, RSS: wire.NewRSSRemote(peers.balanced[wire.RoleRSS]),
 	})
 	if err != nil {
-		return errors.Join(storeError(location, err), store.Close())
+		return storeError(location, err)
 	}
 	s.closers = append(s.closers, service.Close)
 	wire.RegisterSSS(s.grpc, wrap[wire.SSS](hook, service))
@@ -58,7 +58,7 @@ func (s *Server) registerIWS(ctx context.Context, location string, hook func(wir
 	}
 	service, err := iws.New(ctx, iws.Config{Store: store, Database: s.folder.database, StoreKey: key})
 	if err != nil {
-		return errors.Join(storeError(location, err), store.Close())
+		return storeError(location, err)
 	}
 	s.closers = append(s.closers, service.Close)
 	wire.RegisterIWS(s.grpc, wrap[wire.IWS](hook, service))
