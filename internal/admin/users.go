@@ -45,7 +45,7 @@ func (a *Admin) AddUser(ctx context.Context, name string, out Output) error {
 	switch records, err := a.roster(ctx); {
 	case err != nil:
 		return err
-	case records[name].revoked():
+	case records[name].revoked() || slices.Contains(a.link.Profile.Excluded, name):
 		return revokedError(name)
 	case records[name].added():
 		return fmt.Errorf("user %q already exists: 'pmcdb cert renew --user' writes them a new profile", name)

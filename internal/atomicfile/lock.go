@@ -7,13 +7,22 @@ import (
 )
 
 // LockDir excludes other callers, in any process, until unlock is called or the
-// process ends. It leaves no file behind.
+// process ends. It tries at least once, and leaves no file behind.
 func LockDir(ctx context.Context, dir string) (unlock func(), err error) {
+	return lockDir(ctx, dir, false)
+}
+
+// ShareDir is LockDir for callers that do not exclude each other.
+func ShareDir(ctx context.Context, dir string) (unlock func(), err error) {
+	return lockDir(ctx, dir, true)
+}
+
+func lockDir(ctx context.Context, dir string, shared bool) (unlock func(), err error) {
 	f, err := os.Open(dir)
 	if err != nil {
 		return nil, err
 	}
-	for lockedByOther(f) {
+	for lockedByOther(f, shared) {
 		select {
 		case <-ctx.Done():
 			f.Close()

@@ -9,4 +9,4 @@ import (
 
 func keepOwner(string, fs.FileInfo) {}
 
-func lockedByOther(*os.File) bool { return false }
+func lockedByOther(*os.File, bool) bool { return false }

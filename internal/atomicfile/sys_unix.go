@@ -19,7 +19,11 @@ func keepOwner(path string, old fs.FileInfo) {
 
 // lockedByOther takes the lock if it is free. A file system that cannot lock
 // counts as free.
-func lockedByOther(f *os.File) bool {
-	err := syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+func lockedByOther(f *os.File, shared bool) bool {
+	how := syscall.LOCK_EX
+	if shared {
+		how = syscall.LOCK_SH
+	}
+	err := syscall.Flock(int(f.Fd()), how|syscall.LOCK_NB)
 	return errors.Is(err, syscall.EWOULDBLOCK) || errors.Is(err, syscall.EINTR)
 }

@@ -33,7 +33,7 @@ const (
 
 var configFormat = keyfile.Header{Format: "pmcdb server configuration", Version: 1}
 
-// config is the content of configFile. It holds no secret.
+// config is the content of configFile.
 type config struct {
 	keyfile.Header
 	Role     string            `json:"role"`

@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 
+	"github.com/pmcdb/pmcdb/internal/atomicfile"
 	"github.com/pmcdb/pmcdb/internal/cluster"
 	"github.com/pmcdb/pmcdb/internal/pki"
 	"github.com/pmcdb/pmcdb/servers/wire"
@@ -70,12 +71,17 @@ type Server struct {
 // Start runs the server whose folder is dir. The others need not be up yet.
 // ctx bounds only the start.
 func Start(ctx context.Context, dir string, options Options) (*Server, error) {
-	folder, err := ReadFolder(dir)
+	// The lock keeps a running server and a move of its store apart.
+	unlock, err := atomicfile.ShareDir(ctx, dir)
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{folder: folder, health: health.NewServer(), failed: make(chan error, 1)}
-	s.log = cmp.Or(options.Logger, slog.New(slog.DiscardHandler)).With("server", folder.role.String())
+	s := &Server{health: health.NewServer(), failed: make(chan error, 1)}
+	s.closers = append(s.closers, func() error { unlock(); return nil })
+	if s.folder, err = ReadFolder(dir); err != nil {
+		return nil, errors.Join(err, s.close())
+	}
+	s.log = cmp.Or(options.Logger, slog.New(slog.DiscardHandler)).With("server", s.folder.role.String())
 	if err := s.start(ctx, options); err != nil {
 		return nil, errors.Join(err, s.close())
 	}

@@ -3,6 +3,7 @@ package deploy
 import (
 	"context"
 	"errors"
+	"os"
 
 	"github.com/pmcdb/pmcdb/servers/iws"
 	"github.com/pmcdb/pmcdb/servers/rss"
@@ -24,6 +25,9 @@ func (s *Server) register(ctx context.Context, options Options, peers *peers) er
 		return err
 	}
 	s.log.Info("opening the store", "store", redact(location))
+	if _, err := os.Stat(s.folder.defaultStore()); err == nil && schemeOf(location) != "" && s.folder.config.Store == "" {
+		s.log.Warn("the folder's own store is not used: 'pmcdb store move' copies its data", "unused", s.folder.defaultStore())
+	}
 	if s.folder.role == wire.RoleSSS {
 		return s.registerSSS(ctx, location, options.WrapSSS, peers)
 	}

@@ -1,0 +1,36 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pmcdb/pmcdb/internal/deploy"
+)
+
+func init() { register(newStoreCommand) }
+
+func newStoreCommand() *cobra.Command {
+	const example = `  pmcdb store move prod/iws postgres://pmcdb@db.example/iws
+  pmcdb store move prod/sss s3://records/pmcdb`
+	move := &cobra.Command{
+		Use:   "move FOLDER STORE",
+		Short: "Copy a stopped server's data to a new store, and switch to it",
+		Long: `Move copies the data of the SSS or the IWS, users and grants included, to a store
+that no server has used, and records that store in the folder. It needs no key of
+the database. Stop the server's replicas first. The old store is left as it was.`,
+		Example: example,
+		Args:    cobra.ExactArgs(2),
+	}
+	from := move.Flags().String("from", "", "the present `STORE`, if serve was given one with --store")
+	move.RunE = func(cmd *cobra.Command, args []string) error {
+		old, err := deploy.MoveStore(cmd.Context(), args[0], *from, args[1])
+		if err != nil {
+			return err
+		}
+		return say(cmd, fmt.Sprintf("Moved. Start it with 'pmcdb serve %s', and delete %s once all is well.", args[0], old))
+	}
+	cmd := &cobra.Command{Use: "store", GroupID: groupDeploy, Short: "Move a server's data to PostgreSQL or S3", Example: example}
+	cmd.AddCommand(move)
+	return cmd
+}
