@@ -99,8 +99,10 @@ type directory struct {
 }
 
 func (a *Admin) directories() [2]directory {
-	return [2]directory{{"SSS", a.link.SSS}, {"IWS", a.link.IWS}}
+	return [2]directory{{"SSS", a.link.SSS}, a.iws()}
 }
+
+func (a *Admin) iws() directory { return directory{"IWS", a.link.IWS} }
 
 // onBoth runs a task on each server, whatever becomes of the other.
 func (a *Admin) onBoth(task func(i int, d directory) error) (errs [2]error) {

@@ -129,7 +129,7 @@ func (a *Admin) nextKeys(ctx context.Context, catalog *client.Catalog) (scheme.K
 		return next, err
 	}
 	for _, change := range changes {
-		if err := (directory{"IWS", a.link.IWS}).change(ctx, change); err != nil {
+		if err := a.iws().change(ctx, change); err != nil {
 			return next, err
 		}
 	}
@@ -170,13 +170,15 @@ func (a *Admin) envelopes(records map[string]record, excluded []string, keys key
 // keep stores the admin's own keys: on the IWS, for other copies of the profile,
 // and then in this one. So no copy holds a generation that the others could reuse.
 func (a *Admin) keep(ctx context.Context, keys keyfile.Ring, excluded []string) error {
-	self := *a.link.Profile
-	self.Keys = keys
-	change, err := a.enrolment(&self)
+	publicKey, err := a.link.Profile.PublicKey(a.ca)
 	if err != nil {
 		return err
 	}
-	if err := (directory{"IWS", a.link.IWS}).change(ctx, change); err != nil {
+	envelope, err := profile.Wrap(a.ca, &wire.User{Name: profile.AdminName, PublicKey: publicKey}, keys)
+	if err != nil {
+		return err
+	}
+	if err := a.iws().change(ctx, &wire.UserChange{Name: profile.AdminName, Add: true, Envelope: envelope}); err != nil {
 		return err
 	}
 	return a.vault.Update(ctx, func(c *connect.Contents) error {

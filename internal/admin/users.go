@@ -86,9 +86,10 @@ func (a *Admin) issue(ctx context.Context, name string, out Output) error {
 	if err := write(p, out); err != nil {
 		return err
 	}
-	change, err := a.enrolment(p)
+	// The envelope stays as it is, for an older profile. This one needs none yet.
+	publicKey, err := p.PublicKey(a.ca)
 	if err == nil {
-		err = a.changeBoth(ctx, change)
+		err = a.changeBoth(ctx, &wire.UserChange{Name: name, Add: true, PublicKey: publicKey})
 	}
 	if err != nil {
 		return errors.Join(err, os.Remove(out.Path))
@@ -105,16 +106,6 @@ func write(p *profile.Profile, out Output) error {
 		return fmt.Errorf("%s already exists, and a profile is never overwritten: name a new file", out.Path)
 	}
 	return err
-}
-
-// enrolment tells a server about a profile's user, public key and keys.
-func (a *Admin) enrolment(p *profile.Profile) (*wire.UserChange, error) {
-	publicKey, err := p.PublicKey(a.ca)
-	if err != nil {
-		return nil, err
-	}
-	envelope, err := profile.Wrap(a.ca, &wire.User{Name: p.User, PublicKey: publicKey}, p.Keys)
-	return &wire.UserChange{Name: p.User, Add: true, PublicKey: publicKey, Envelope: envelope}, err
 }
 
 // Revoke stops a user for good. One server is enough for that, so it goes

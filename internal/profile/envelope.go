@@ -65,7 +65,7 @@ func (p *Profile) Unwrap(envelope []byte) (keyfile.Ring, error) {
 	}
 	r, err := age.Decrypt(bytes.NewReader(sealed), identity)
 	if err != nil {
-		return nil, fmt.Errorf("the new keys are for a later profile of this user: %w", err)
+		return nil, errors.New("they are for a newer profile of this user: use that one")
 	}
 	plain, err := io.ReadAll(r)
 	if err != nil {
