@@ -92,17 +92,20 @@ func watchPmcdb(ctx context.Context, c *Column, opts Options, r *report.Report) 
 	defer func() { err = errors.Join(err, t.close()) }()
 
 	opts.step("searching")
-	if e.plain.lookups, err = t.lookups(ctx, lookupBudget); err != nil {
+	if e.plain.lookups, err = t.lookups(ctx); err != nil {
 		return e, err
 	}
-	r.Cost, r.Probed = t.point(e.plain.lookups), len(e.plain.lookups.Probes)
+	r.Cost = t.point(e.plain.lookups)
 	opts.step("updating")
 	if e.plain.updates, err = t.updates(ctx); err != nil {
 		return e, err
 	}
 	opts.step("injecting rows")
-	e.injected, r.Injected, err = t.inject(ctx)
-	return e, err
+	if e.injected, r.Injected, err = t.inject(ctx); err != nil {
+		return e, err
+	}
+	r.Probed = min(e.plain.lookups.Values(), e.plain.updates.Values(), e.injected.lookups.Values(), e.injected.updates.Values())
+	return e, nil
 }
 
 // sweep measures the count attack and the cost at several lambdas. The one
@@ -131,7 +134,7 @@ func measure(ctx context.Context, c *Column, l report.Lambda, strict bool) (_ re
 		return report.Point{}, err
 	}
 	defer func() { err = errors.Join(err, t.close()) }()
-	trace, err := t.lookups(ctx, sweepBudget)
+	trace, err := t.heaviestLookups(ctx)
 	if err != nil {
 		return report.Point{}, err
 	}

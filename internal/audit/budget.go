@@ -18,8 +18,8 @@ type budget struct {
 
 var (
 	lookupBudget = budget{bytes: 1 << 30, queries: 1500}
-	updateBudget = budget{bytes: 1 << 30, queries: 300}
-	sweepBudget  = budget{bytes: 200 << 20, queries: 400}
+	updateBudget = budget{bytes: 3 << 29, queries: 300}
+	sweepBudget  = budget{bytes: 1 << 30, queries: 400}
 )
 
 const (

@@ -44,7 +44,7 @@ func (t *trial) inject(ctx context.Context) (_ traces, added int, err error) {
 	}
 
 	var after traces
-	if after.lookups, err = t.lookups(ctx, lookupBudget); err != nil {
+	if after.lookups, err = t.lookups(ctx); err != nil {
 		return traces{}, 0, err
 	}
 	if after.updates, err = t.updates(ctx); err != nil {

@@ -28,8 +28,8 @@ func isBulk(m proto.Message) bool {
 // An observer turns recorded messages into what package infer works on. It has
 // no key, and never learns what was asked.
 type observer struct {
-	groups   map[groupKey]group
-	searched uint64 // the index that lookups go to; the table's other one is its primary
+	groups  map[groupKey]group
+	primary uint64 // of the table's two indexes, the one by row id
 }
 
 type groupKey struct{ index, prefix uint64 }
@@ -95,17 +95,19 @@ func (o *observer) put(put *wire.Group) {
 func (o *observer) searchedGroups() iter.Seq[group] {
 	return func(yield func(group) bool) {
 		for key, g := range o.groups {
-			if key.index == o.searched && !yield(g) {
+			if key.index != o.primary && !yield(g) {
 				return
 			}
 		}
 	}
 }
 
+// meanGroupBytes returns the size of a random value's group.
 func (o *observer) meanGroupBytes() int64 {
 	var sum, n int64
 	for g := range o.searchedGroups() {
-		sum, n = sum+g.bytes(), n+1
+		values := int64(g.values())
+		sum, n = sum+values*g.bytes(), n+values
 	}
 	return sum / max(1, n)
 }
@@ -114,7 +116,7 @@ func (o *observer) meanGroupBytes() int64 {
 func (o *observer) newTrace() *infer.Trace {
 	t := &infer.Trace{Stored: map[infer.GroupID]infer.Shape{}}
 	for key, g := range o.groups {
-		if key.index == o.searched {
+		if key.index != o.primary {
 			t.Stored[key.id()] = infer.Shape{Records: g.records, Values: g.values()}
 		} else {
 			t.Primary = append(t.Primary, g.records)
@@ -130,7 +132,6 @@ func (o *observer) sightLookup(v view.View) (infer.Sighting, error) {
 		return infer.Sighting{}, errors.New("the servers saw no search: a group has outgrown the size limit, so use a smaller --lambda")
 	}
 	l := lookups[0]
-	o.searched = l.Group.GetIndex()
 	return infer.Sighting{Group: keyOf(l.Group).id(), Matches: len(l.Positions), Places: fingerprint(l.Positions)}, nil
 }
 
@@ -146,7 +147,7 @@ func (o *observer) sightUpdate(v view.View) (infer.Sighting, error) {
 
 	var primary []uint64
 	for _, g := range v.Written() {
-		if g.GetIndex() != o.searched {
+		if g.GetIndex() == o.primary {
 			primary = append(primary, g.GetPrefix())
 		}
 	}
@@ -163,7 +164,7 @@ func (o *observer) sightInsert(v view.View) []infer.GroupID {
 	o.observe(v)
 	var written []infer.GroupID
 	for _, g := range v.Written() {
-		if g.GetIndex() == o.searched {
+		if g.GetIndex() != o.primary {
 			written = append(written, keyOf(g).id())
 		}
 	}

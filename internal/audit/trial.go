@@ -56,10 +56,15 @@ func (t *trial) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// One lookup tells the observer which index is searched.
 	t.observe(t.servers.Take())
-	_, err = t.lookup(ctx, len(t.values)-1)
-	return err
+	// One lookup tells the observer which index is the primary.
+	if err := t.db.QueryRowContext(ctx, `SELECT note FROM t WHERE id = 1`).Scan(new(int)); err != nil {
+		return err
+	}
+	for _, l := range t.servers.Take().Lookups() {
+		t.primary = l.Group.GetIndex()
+	}
+	return nil
 }
 
 func (t *trial) transact(ctx context.Context, body func(*sql.Tx) error) error {
@@ -128,8 +133,30 @@ func (t *trial) update(ctx context.Context, v int) (infer.Sighting, error) {
 }
 
 // lookups searches for as many values as the budget allows.
-func (t *trial) lookups(ctx context.Context, b budget) (*infer.Trace, error) {
-	return t.pass(ctx, b.allows(t.meanGroupBytes()), t.lookup)
+func (t *trial) lookups(ctx context.Context) (*infer.Trace, error) {
+	return t.pass(ctx, lookupBudget.allows(t.meanGroupBytes()), t.lookup)
+}
+
+// heaviestLookups searches in falling order of count, until every group has been
+// met. Result sizes point only to a group's heaviest value, so the count attack
+// would name none of the rest.
+func (t *trial) heaviestLookups(ctx context.Context) (*infer.Trace, error) {
+	trace := t.newTrace()
+	met, lightest := map[infer.GroupID]bool{}, 0
+	for _, pick := range t.counts.Sample(sweepBudget.allows(t.meanGroupBytes())) {
+		if len(met) == len(trace.Stored) && t.counts[pick.Value] < lightest {
+			break
+		}
+		seen, err := t.lookup(ctx, pick.Value)
+		if err != nil {
+			return nil, err
+		}
+		if !met[seen.Group] {
+			met[seen.Group], lightest = true, t.counts[pick.Value]
+		}
+		trace.Probes = append(trace.Probes, infer.Probe{Pick: pick, Seen: seen})
+	}
+	return trace, nil
 }
 
 // updates changes the rows of as many values as the budget allows.

@@ -46,6 +46,17 @@ type Sighting struct {
 	Changed, Written int
 }
 
+// Values returns how many distinct values were queried.
+func (t *Trace) Values() int {
+	n := 0
+	for _, p := range t.Probes {
+		if p.End > p.First {
+			n++
+		}
+	}
+	return n
+}
+
 // linkable reports whether asking twice for a value touches the same places.
 // That is a property of the system, which anyone can learn on a copy of it.
 func (t *Trace) linkable() bool {

@@ -44,7 +44,7 @@ func (r *Report) notes() []string {
 		notes = append(notes, fmt.Sprintf("One value covers %s of the rows. No lambda hides that, and padding it is costly: consider leaving this column without an index.", percent(share)))
 	}
 	if r.Probed < r.Values {
-		notes = append(notes, fmt.Sprintf("The pmcdb figures are estimates from %d of the %d values: the most frequent, and an even sample of the rest.", r.Probed, r.Values))
+		notes = append(notes, fmt.Sprintf("Some pmcdb figures are estimates, from as few as %d of the %d values: the most frequent, and an even sample of the rest.", r.Probed, r.Values))
 	}
 	notes = append(notes, fmt.Sprintf("The injection attack added %d new values, and one row for each value that it wanted to follow.", r.Injected))
 	if !r.Strict {

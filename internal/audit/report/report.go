@@ -23,7 +23,7 @@ type Report struct {
 	Lambda       Lambda
 	Strict       bool
 
-	Probed   int // how many of the values were searched; the rest are estimated
+	Probed   int // the fewest values that any workload queried; the rest are estimated
 	Injected int // how many new values the injection attack added
 
 	Results []Result
