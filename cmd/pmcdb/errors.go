@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -50,7 +51,7 @@ func report(cmd *cobra.Command, err error) int {
 	} else if errors.Is(err, context.Canceled) {
 		status = exitInterrupted
 	}
-	cmd.PrintErrln("pmcdb:", display.Lines(err.Error()))
+	cmd.PrintErrln("pmcdb:", display.Lines(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted")))
 	if h, ok := errors.AsType[hinter](err); ok && h.Hint() != "" {
 		cmd.PrintErrln("hint:", display.Lines(h.Hint()))
 	}

@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmcdb/pmcdb/internal/cost"
-	"github.com/pmcdb/pmcdb/internal/display"
 	"github.com/pmcdb/pmcdb/internal/progress"
 	"github.com/pmcdb/pmcdb/internal/transfer"
 )
@@ -73,9 +72,7 @@ func runImport(cmd *cobra.Command, name, path string, opts transfer.Options, met
 		if err != nil {
 			meter.Note(fmt.Sprintf("the padding could not be measured: %v", err))
 		}
-		for _, warning := range cost.Warnings(before, after) {
-			cmd.PrintErrln("warning:", display.Lines(warning))
-		}
+		cmd.PrintErr(cost.Warning(before, after))
 		return nil
 	})
 }

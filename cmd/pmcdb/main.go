@@ -9,6 +9,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -34,7 +35,20 @@ func main() {
 	// or drain. A second one ends the process at once.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
-	os.Exit(run(ctx, newRoot()))
+	root := newRoot()
+	root.SetArgs(shieldComments(os.Args[1:]))
+	os.Exit(run(ctx, root))
+}
+
+// shieldComments keeps SQL that starts with a comment from being taken for a flag.
+func shieldComments(args []string) []string {
+	for i, arg := range args {
+		name, _, _ := strings.Cut(arg, "=")
+		if strings.HasPrefix(name, "--") && strings.ContainsAny(name, " \n") {
+			args[i] = " " + arg
+		}
+	}
+	return args
 }
 
 // run executes the command line and returns the exit status.

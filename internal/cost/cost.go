@@ -92,10 +92,11 @@ func remarks(s client.IndexStats) string {
 	return strings.Join(list, ", ")
 }
 
-// Warnings names, with the remedies, the indexes that a change has touched and
-// left mostly dummies, or too large to search.
-func Warnings(before, after []client.IndexStats) []string {
-	var warnings []string
+// Warning names the indexes that a change has touched and left mostly dummies or
+// too large to search, and then the remedies. It is empty if there are none.
+func Warning(before, after []client.IndexStats) string {
+	var text strings.Builder
+	var worst client.IndexStats
 	for _, s := range after {
 		if slices.Contains(before, s) || !s.ScanOnly && !mostlyDummies(s) {
 			continue
@@ -104,11 +105,21 @@ func Warnings(before, after []client.IndexStats) []string {
 		if s.ScanOnly {
 			state = "would be mostly dummies and too large, so it is scan-only"
 		}
-		pragma := func(setting string) string { return "PRAGMA pmcdb_lambda = " + lex.QuoteString(s.Name+":"+setting) }
-		warnings = append(warnings, fmt.Sprintf(`index %q on %q %s.
-  Each value is padded to the count of the commonest in its group. To save space, run one of:
-    %s;   -- a lower lambda: less padding, but a value hides among fewer
-    %s; -- if it is not unique: nothing is stored, and its queries scan`, s.Name, s.Table, state, pragma("2"), pragma("off")))
+		fmt.Fprintf(&text, "warning: index %q on %q %s\n", s.Name, s.Table, state)
+		if s.Dummies >= worst.Dummies {
+			worst = s
+		}
 	}
-	return warnings
+	if text.Len() == 0 {
+		return ""
+	}
+	pragma := func(setting string) string {
+		return "PRAGMA pmcdb_lambda = " + lex.QuoteString(display.Line(worst.Name)+":"+setting)
+	}
+	return text.String() + fmt.Sprintf(`hint: each value is padded to the count of the commonest in its group. To save space,
+  lower lambda, so that a value hides among fewer others:
+    %s;
+  or stop storing an index that is not unique, so that its queries scan:
+    %s;
+`, pragma("2"), pragma("off"))
 }

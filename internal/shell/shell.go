@@ -63,7 +63,7 @@ func (s *Shell) execute(ctx context.Context, statement script.Statement) error {
 	}
 	err := run(ctx, statement.Text)
 	if err != nil && ctx.Err() != nil {
-		err = fmt.Errorf("interrupted: %w", ctx.Err())
+		err = ctx.Err()
 	}
 	return errors.Join(err, s.out.Flush())
 }
