@@ -37,6 +37,8 @@ type index struct {
 	*Index
 	table *table
 	store *instance
+	// tree is nil unless the index is ordered, and may be the store too.
+	tree *instance
 }
 
 // instance is one P-McDb database, with what the client has learnt about it.
@@ -61,7 +63,9 @@ func (t *table) home() home { return home{t.keys.Generation, t.large.id} }
 func (t *table) instances() []*instance {
 	all := []*instance{t.large}
 	for _, x := range t.indexes {
-		all = append(all, x.store)
+		if all = append(all, x.store); x.tree != nil && !x.onlyTree() {
+			all = append(all, x.tree)
+		}
 	}
 	return all
 }
@@ -103,12 +107,22 @@ func (db *DB) bind(ctx context.Context, c *Catalog, generation uint32, homes map
 		t.identify, t.large = t.itemID, t.instance(known, h.large, false)
 		for j := range t.Indexes {
 			x := &index{Index: &t.Indexes[j], table: t}
-			x.store = t.instance(known, uint64(x.ID), c.Strict || x.Lambda == LambdaAll || x.Lambda >= wideLambda)
 			t.indexes, c.bound.indexes[x.ID] = append(t.indexes, x), x
+			x.bindInstances(known)
 		}
 		c.bound.tables[t.ID] = t
 	}
 	return c, nil
+}
+
+func (x *index) bindInstances(known map[uint64]*instance) {
+	wide := x.table.strict || x.Lambda == LambdaAll || x.Lambda >= wideLambda
+	if x.Ordered {
+		x.tree = x.table.instance(known, uint64(x.ID)|treeBit, wide)
+	}
+	if x.store = x.tree; !x.Ordered || !x.expendable() {
+		x.store = x.table.instance(known, uint64(x.ID), wide)
+	}
 }
 
 func (t *table) instance(known map[uint64]*instance, id uint64, wide bool) *instance {

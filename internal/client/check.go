@@ -80,6 +80,9 @@ func (c *checker) checkTable(ctx context.Context, listed *Table) error {
 	expected, known := make([]rowSum, len(t.indexes)), true
 	for i, x := range t.indexes {
 		c.Indexes++
+		if x.onlyTree() {
+			continue
+		}
 		found, err := c.checkIndex(ctx, x, state, expected)
 		switch {
 		case err != nil:
@@ -90,6 +93,19 @@ func (c *checker) checkTable(ctx context.Context, listed *Table) error {
 			err = damaged("it does not hold the same rows as the primary index")
 		}
 		if err := c.note(fmt.Sprintf("index %q of table %q", x.Name, t.Name), err); err != nil {
+			return err
+		}
+	}
+	for _, x := range t.indexes {
+		if x.tree == nil {
+			continue
+		}
+		// A tree holds every row, as the primary index does.
+		found, err := c.checkTree(ctx, x, state)
+		if err == nil && known && found != expected[0] {
+			err = damaged("it does not hold the same rows as the primary index")
+		}
+		if err := c.note(fmt.Sprintf("ordered index %q of table %q", x.Name, t.Name), err); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strconv"
 
+	"github.com/pmcdb/pmcdb/internal/ordered"
 	"github.com/pmcdb/pmcdb/internal/scheme"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
@@ -29,13 +30,15 @@ type tableState struct {
 	rows      int64
 	meta      []byte
 	instances map[uint64]instanceState
+	// trees are the ordered indexes that a transaction has opened. They are not stored.
+	trees map[IndexID]*ordered.Tree
 }
 
 type instanceState struct {
 	IndexSize
 	// digest covers the headers of all the instance's groups.
 	digest scheme.Digest
-	// root is for a structure that is built on the instance.
+	// root is that of the ordered index whose nodes the instance holds.
 	root []byte
 }
 

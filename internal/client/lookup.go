@@ -24,6 +24,9 @@ func (db *DB) Lookup(ctx context.Context, catalog *Catalog, probes []Probe) ([][
 	if catalog.bound == nil {
 		return nil, ErrSchemaChanged
 	}
+	if slices.ContainsFunc(probes, catalog.needsTree) {
+		return db.lookupInSnapshot(ctx, catalog, probes)
+	}
 	rows, err := v.lookup(ctx, probes)
 	if err == nil && v.version != 0 || errors.Is(err, ErrSchemaChanged) || errors.Is(err, ErrUnavailable) || ctx.Err() != nil {
 		return rows, err
@@ -52,6 +55,9 @@ func (db *DB) Lookup(ctx context.Context, catalog *Catalog, probes []Probe) ([][
 
 // Lookup answers a batch of probes at the snapshot.
 func (tx *Tx) Lookup(ctx context.Context, probes []Probe) ([][]value.Row, error) {
+	if slices.ContainsFunc(probes, tx.catalog.needsTree) {
+		return tx.lookupInTrees(ctx, probes)
+	}
 	rows, err := tx.lookup(ctx, probes)
 	return rows, tx.explain(ctx, err)
 }

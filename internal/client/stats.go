@@ -43,6 +43,9 @@ func (db *DB) Stats(ctx context.Context) ([]IndexStats, error) {
 			if err := tx.measure(ctx, &s, x.store, state.instances[x.store.id]); err != nil {
 				return nil, err
 			}
+			if err := tx.measureTree(ctx, &s, x); err != nil {
+				return nil, err
+			}
 			if x.primary() {
 				s.Bytes += state.instances[t.large.id].Bytes
 			}
@@ -50,6 +53,26 @@ func (db *DB) Stats(ctx context.Context) ([]IndexStats, error) {
 		}
 	}
 	return all, nil
+}
+
+// measureTree completes the figures of an ordered index. Where the tree is all
+// there is, its nodes are the values; otherwise it adds only its bytes.
+func (tx *Tx) measureTree(ctx context.Context, s *IndexStats, x *index) error {
+	if x.tree == nil {
+		return nil
+	}
+	_, state, err := tx.table(ctx, x.table.ID)
+	if err != nil {
+		return err
+	}
+	if x.onlyTree() {
+		s.Rows = state.rows
+		return nil
+	}
+	var tree IndexStats
+	err = tx.measure(ctx, &tree, x.tree, state.instances[x.tree.id])
+	s.Bytes += tree.Bytes
+	return err
 }
 
 func (v *view) measure(ctx context.Context, s *IndexStats, in *instance, state instanceState) error {
