@@ -17,10 +17,11 @@ import (
 // checks collects what a trial's outcome depends on. The probes follow from the keys
 // that were written, never from whether they turned out to exist.
 type checks struct {
-	c     *Conn
-	p     *program
-	batch []probe
-	scans []scan
+	c      *Conn
+	p      *program
+	batch  []probe
+	scans  []scan
+	ranges []*reading // that triggers read
 	// inserts follows the choice of rowids in each table.
 	inserts map[*schema.Table]*inserts
 	err     error
@@ -70,8 +71,11 @@ func (ch *checks) fetch(ctx context.Context) (asked bool, err error) {
 			return false, err
 		}
 	}
+	if err := c.read(ctx, ch.ranges); err != nil {
+		return false, err
+	}
 	looked, err := c.fetch(ctx, ch.batch)
-	ch.batch, ch.scans = nil, nil
+	ch.batch, ch.scans, ch.ranges = nil, nil, nil
 	return asked || looked, err
 }
 
@@ -126,12 +130,10 @@ func (ch *checks) note(seen *scratch.Change) {
 func (ch *checks) noteTrigger(steps []step, seen *scratch.Change) {
 	b := bindings{c: ch.c, steps: steps, change: seen}
 	for i := range steps {
-		switch s := &steps[i]; {
-		case ch.err != nil || !s.needed || !ch.matters(s.table):
-		case s.hasRanges():
-			ch.scan(scan{s.table, "a trigger reads a range of it", ""})
-		default:
-			ch.batch, ch.err = b.appendProbes(ch.batch, s)
+		if s := &steps[i]; ch.err == nil && s.needed && ch.matters(s.table) {
+			if ch.batch, ch.err = b.appendProbes(ch.batch, s); ch.err == nil {
+				ch.ranges, ch.err = b.appendReadings(ch.ranges, s)
+			}
 		}
 	}
 }

@@ -46,6 +46,16 @@ func lookupCost(size client.IndexSize) int64 {
 	return callCost + searchedRecordCost*size.Records/max(size.Groups, 1)
 }
 
+// nodeCost is the cost of fetching one node of an ordered index, which shuffles its group.
+func nodeCost(x *schema.Index, counters client.Counters) int64 {
+	const groupBytesPerLambda, bytesPerUnit = 6 << 10, 200
+	group := counters.Indexes[0].Bytes
+	if x.Lambda != client.LambdaAll {
+		group = min(group, int64(x.Lambda)*groupBytesPerLambda)
+	}
+	return callCost + group/bytesPerUnit
+}
+
 // scanWhereCheaper scans the tables on which this batch, with the transaction's
 // earlier lookups, would cost more than a scan. So a transaction pays at most about
 // twice what the better choice, made at its start, would have cost.

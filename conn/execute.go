@@ -153,7 +153,7 @@ func (c *Conn) gather(ctx context.Context, k call) error {
 			return err
 		}
 	}
-	err = c.fetchSteps(ctx, a.steps, k.args)
+	err = c.fetchSteps(ctx, k, a.steps)
 	if failed, ok := errors.AsType[keyError](err); ok {
 		if c.config.DenyScan {
 			return failed.error

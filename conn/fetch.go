@@ -25,6 +25,7 @@ type holding struct {
 	// complete says that rows are all of them.
 	complete bool
 	probed   map[string]bool
+	nodes    int   // of ordered indexes, fetched so far
 	cost     int64 // of the lookups so far
 	// dirty says that a statement may have written to the table.
 	dirty bool

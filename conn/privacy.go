@@ -51,10 +51,12 @@ func (c *Conn) explainPrivacy(ctx context.Context, text string, args *arguments)
 
 // usage is how a statement searches one table.
 type usage struct {
-	indexes        []*schema.Index
-	keys           int   // known in advance
-	cost           int64 // of those keys
-	joined, ranged bool
+	indexes []*schema.Index
+	keys    int   // known in advance
+	cost    int64 // of those keys
+	joined  bool
+	// hidden says that a key is looked up as such, and ranged that leaves are read.
+	hidden, ranged bool
 	scan           *scan
 }
 
@@ -62,6 +64,11 @@ func (u *usage) add(x *schema.Index) {
 	if x != nil && !slices.Contains(u.indexes, x) {
 		u.indexes = append(u.indexes, x)
 	}
+}
+
+func (u *usage) noteKey(x *schema.Index) {
+	inLeaves := x.Ordered && !x.Unique
+	u.hidden, u.ranged = u.hidden || !inLeaves, u.ranged || inLeaves
 }
 
 func (c *Conn) explainTable(ctx context.Context, p *program, a *access, t *schema.Table) (value.Row, error) {
@@ -83,16 +90,21 @@ func (c *Conn) explainTable(ctx context.Context, p *program, a *access, t *schem
 			names = append(names, x.Name)
 		}
 		index = value.Text(strings.Join(names, ", "))
-		learned = append(learned, "the index and the group of each key, not which of the group's values it is or how many rows match")
+		if u.hidden || !u.ranged {
+			learned = append(learned, "the index and the group of each key, not which of the group's values it is or how many rows match")
+		}
 		if u.joined {
 			learned = append(learned, "how many keys the earlier rows gave, and which groups go together")
 		}
 		if u.ranged {
-			learned = append(learned, "the rounded size of each range, and which ranges repeat or overlap")
+			learned = append(learned, "the rounded size of each range of an ordered index, where a key is a range unless it is unique, and which ranges repeat or overlap")
 		}
 	}
 	if slices.Contains(p.written, t) {
 		learned = append(learned, "about how many rows changed, and their groups in every index")
+		if slices.ContainsFunc(t.Indexes, func(x *schema.Index) bool { return x.Ordered }) {
+			learned = append(learned, "which writes fall near each other in an ordered index")
+		}
 	}
 	return value.NewRow(value.Text(t.Name), value.Text(access), index, value.Text(strings.Join(learned, "; ")), why), nil
 }
@@ -111,6 +123,9 @@ func (c *Conn) usageOf(p *program, a *access, t *schema.Table) usage {
 		for _, lookup := range s.Lookups {
 			x := s.indexes[lookup.Index]
 			u.add(x)
+			if len(lookup.Keys) > 0 {
+				u.noteKey(x)
+			}
 			u.keys += len(lookup.Keys)
 			u.cost += int64(len(lookup.Keys)) * lookupCost(c.tx.sizeOfIndex(t, x))
 		}

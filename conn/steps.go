@@ -15,12 +15,14 @@ import (
 type bindings struct {
 	c     *Conn
 	steps []step
+	text  string // of the statement
 	args  value.Row
 	// change is the row that a trigger's plan is run for.
 	change *scratch.Change
 
 	params []value.Value       // args, decoded
 	rows   map[int][]value.Row // of the steps that later ones join to
+	walks  []*reading
 }
 
 // source returns the step that a key's Joined terms name, or -1.
@@ -54,13 +56,30 @@ func (s *step) hasRanges() bool {
 	return slices.ContainsFunc(s.Lookups, func(l rewrite.Lookup) bool { return len(l.Ranges) > 0 })
 }
 
-// fetchSteps loads the rows of a statement's plan. Steps travel in one batch until
-// one of them needs the rows of another.
-func (c *Conn) fetchSteps(ctx context.Context, steps []step, args value.Row) error {
-	b := bindings{c: c, steps: steps, args: args}
+// fetchSteps loads the rows of a statement's plan. The steps run again for as
+// long as a walk needs more rows, since the later ones may take keys from those.
+func (c *Conn) fetchSteps(ctx context.Context, k call, steps []step) error {
+	b := bindings{c: c, steps: steps, text: k.text, args: k.args}
+	for {
+		if err := b.fetchOnce(ctx); err != nil || b.walksDone() {
+			return err
+		}
+		clear(b.rows)
+	}
+}
+
+// fetchOnce runs the steps. Their keys travel in one batch until one of them
+// needs the rows of another.
+func (b *bindings) fetchOnce(ctx context.Context) error {
+	c := b.c
+	for _, r := range b.walks {
+		if c.tx.holds(r.table) {
+			r.finish()
+		}
+	}
 	var batch []probe
-	for i := range steps {
-		s := &steps[i]
+	for i := range b.steps {
+		s := &b.steps[i]
 		if !s.needed || c.tx.holds(s.table) {
 			continue
 		}
@@ -68,8 +87,12 @@ func (c *Conn) fetchSteps(ctx context.Context, steps []step, args value.Row) err
 		if s.joins() {
 			err, batch = c.fetchAndLoad(ctx, batch), nil
 		}
-		if err == nil && s.hasRanges() {
-			err = c.scanIfAllowed(ctx, scan{s.table, "ranges are not searched", ""})
+		var readings []*reading
+		if err == nil {
+			readings, err = b.appendReadings(nil, s)
+		}
+		if err == nil {
+			err = c.read(ctx, readings)
 		}
 		if err == nil {
 			batch, err = b.appendProbes(batch, s)
@@ -184,21 +207,21 @@ func (b *bindings) param(number int) value.Value {
 // evaluate has SQLite compute a constant. If that fails, so does the statement
 // wherever it compares a row with it, which takes all rows to find out.
 func (b *bindings) evaluate(sql string) (value.Value, error) {
+	found, err := b.query("SELECT " + sql)
+	if err != nil {
+		return value.Value{}, keyError{err}
+	}
+	return found[0].At(0), nil
+}
+
+func countParams(sql string) int {
 	var numbers lex.Params
 	for token := range lex.Tokens(sql) {
 		if token.Kind == lex.Param {
 			numbers.Number(token)
 		}
 	}
-	args := make([]value.Value, numbers.Count())
-	for i := range args {
-		args[i] = b.param(i + 1)
-	}
-	found, err := b.c.scratch.Query("SELECT "+sql, args...)
-	if err != nil {
-		return value.Value{}, keyError{err}
-	}
-	return found[0].At(0), nil
+	return numbers.Count()
 }
 
 // keyError is the failure of a key's expression.
@@ -227,16 +250,21 @@ func (b *bindings) readRows(s *step) ([]value.Row, error) {
 	if s.Temp {
 		return db.TempRows(b.c.schema, s.Table)
 	}
-	if len(s.Lookups) == 0 || s.hasRanges() {
+	if len(s.Lookups) == 0 {
 		return db.Rows(s.table)
 	}
 	probes, err := b.appendProbes(nil, s)
 	if err != nil {
 		return nil, err
 	}
-	if len(probes) > fewKeys {
+	if len(probes) > fewKeys || s.hasRanges() {
+		inRanges, err := b.inRanges(s)
+		if err != nil {
+			return nil, err
+		}
 		all, err := db.Rows(s.table)
-		return matching(all, probes), err
+		asked := askedFor(probes)
+		return slices.DeleteFunc(all, func(row value.Row) bool { return !asked(row) && !inRanges(row) }), err
 	}
 	var rows []value.Row
 	for _, p := range probes {
@@ -249,8 +277,8 @@ func (b *bindings) readRows(s *step) ([]value.Row, error) {
 	return rows, nil
 }
 
-// matching keeps the rows that one of the probes asks for.
-func matching(rows []value.Row, probes []probe) []value.Row {
+// askedFor returns a test for the rows that one of the probes asks for.
+func askedFor(probes []probe) func(value.Row) bool {
 	wanted := make(map[string]bool, len(probes))
 	var indexes []*schema.Index
 	for _, p := range probes {
@@ -259,7 +287,7 @@ func matching(rows []value.Row, probes []probe) []value.Row {
 			indexes = append(indexes, p.index)
 		}
 	}
-	return slices.DeleteFunc(rows, func(row value.Row) bool {
-		return !slices.ContainsFunc(indexes, func(x *schema.Index) bool { return wanted[probe{index: x, key: x.KeyOf(row)}.name()] })
-	})
+	return func(row value.Row) bool {
+		return slices.ContainsFunc(indexes, func(x *schema.Index) bool { return wanted[probe{index: x, key: x.KeyOf(row)}.name()] })
+	}
 }

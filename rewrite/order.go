@@ -14,6 +14,7 @@ type order struct {
 	terms           []orderTerm // the leading terms that are on one use and in one direction
 	desc, nullsHigh bool
 	extreme         bool // of min or max, which skip NULL
+	alone           bool // the query reads one table, by name, and nothing else
 	limit, offset   Term
 	from, where     span
 }
@@ -39,6 +40,7 @@ func (q *selection) findOrders(result *relation, inside []*use) {
 			return
 		}
 		found[i].from, found[i].where = q.from, q.where
+		found[i].alone = len(inside) == 1 && len(q.relations) == 1 && q.relations[0].table
 	}
 	// The probe must count the same rows that SQLite will.
 	if slices.ContainsFunc(inside, func(other *use) bool { return !q.b.steady(other.table) }) {

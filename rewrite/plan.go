@@ -113,11 +113,14 @@ const (
 // in the query's order. Its columns are parts of the sort key, after the first
 // Skip. Once the later steps have run, the walk is over when each range has
 // been read past the key of the probe's row number Limit + Offset.
+//
+// TieProbe, if not empty, is Probe with all the rest of the sort key. It may
+// stand in for Probe if SQLite is known to break ties in that order.
 type Walk struct {
-	Probe         string
-	Skip          int
-	Desc          bool
-	NullsHigh     bool // the probe's first column sorts NULL above all values
-	AnyTie        bool // any one of the rows with that key will do
-	Limit, Offset Term
+	Probe, TieProbe string
+	Skip            int
+	Desc            bool
+	NullsHigh       bool // the probe's first column sorts NULL above all values
+	AnyTie          bool // any one of the rows with that key will do
+	Limit, Offset   Term
 }

@@ -94,7 +94,7 @@ func (b *binder) table(table *Table) *relation {
 	u := &use{table: table, stale: true}
 	b.uses = append(b.uses, u)
 	b.spend(len(table.Columns))
-	r := &relation{uses: []*use{u}, columns: make([]column, len(table.Columns))}
+	r := &relation{table: true, uses: []*use{u}, columns: make([]column, len(table.Columns))}
 	for i, c := range table.Columns {
 		r.columns[i] = column{name: c.Name, operand: u.operand(i)}
 	}

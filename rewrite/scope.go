@@ -11,6 +11,7 @@ import (
 type relation struct {
 	name    string
 	columns []column
+	table   bool   // it is a table, not a query
 	partial bool   // it may have columns that are not listed
 	rowid   *use   // the use whose rowid it shows, if any
 	uses    []*use // the uses that its rows are made of

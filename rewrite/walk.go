@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/pmcdb/pmcdb/internal/lex"
 )
 
 // walkCover covers a use by a walk for each of its orders.
@@ -57,7 +59,7 @@ func (b *binder) walk(u *use, index int, o order) *cover {
 		c = &cover{searches: []search{{index: index, ranges: []stretch{{}}}}, rows: tableRows}
 	}
 	for i := range c.searches {
-		c.searches[i].walk = o.walk(skip, terms)
+		c.searches[i].walk = o.walk(skip, terms, u.spell(index))
 		for j, s := range c.searches[i].ranges {
 			if o.extreme && len(s.equal) == skip {
 				c.searches[i].ranges[j].nulls = max(s.nulls, NoNulls)
@@ -71,33 +73,62 @@ func (b *binder) walk(u *use, index int, o order) *cover {
 	return c
 }
 
-// walk spells the probe for the order's first terms.
-func (o order) walk(skip, terms int) *Walk {
-	var columns, sorting []string
-	for i, term := range o.terms[:terms] {
-		by := strconv.Itoa(i + 1)
+// spell returns SQL for each part of an index's sort key, for a query on the
+// table alone. It returns nothing if there is no rowid to end the key with.
+func (u *use) spell(index int) (parts []string) {
+	if u.table.WithoutRowid || slices.ContainsFunc(u.table.Columns, func(c Column) bool { return lex.EqualFold(c.Name, "_rowid_") }) {
+		return nil
+	}
+	definition := u.table.Indexes[index]
+	for i, part := range u.keys[index] {
+		text := "_rowid_"
+		if i < len(definition.Parts) && definition.Parts[i].Expr != "" {
+			text = "(" + definition.Parts[i].Expr + ")"
+		} else if part.column != Rowid {
+			text = lex.Quote(u.table.Columns[part.column].Name)
+		}
+		parts = append(parts, text+" COLLATE "+lex.Quote(collationName(part.collation)))
+	}
+	return parts
+}
+
+// walk describes the walk that follows the order's first terms. spelt is the whole sort key, if known.
+func (o order) walk(skip, terms int, spelt []string) *Walk {
+	var columns []string
+	for _, term := range o.terms[:terms] {
+		columns = append(columns, term.text)
+	}
+	first := o.terms[0]
+	w := &Walk{
+		Probe: o.probe(columns), Skip: skip, Desc: o.desc, NullsHigh: o.nullsHigh, Limit: o.limit, Offset: o.offset,
+		// Equal values of such a column are identical.
+		AnyTie: o.extreme && o.alone && first.collation == binaryCollation && first.expr == "" && first.affinity != Blob,
+	}
+	if o.alone && !o.extreme && !o.nullsHigh && skip+terms < len(spelt) {
+		w.TieProbe = o.probe(spelt[skip:])
+	}
+	return w
+}
+
+func (o order) probe(columns []string) string {
+	sorting := make([]string, len(columns))
+	for i := range columns {
+		sorting[i] = strconv.Itoa(i + 1)
 		switch nullsHigh := i == 0 && o.nullsHigh; {
 		case o.desc && nullsHigh:
-			by += " DESC NULLS FIRST"
+			sorting[i] += " DESC NULLS FIRST"
 		case o.desc:
-			by += " DESC"
+			sorting[i] += " DESC"
 		case nullsHigh:
-			by += " NULLS LAST"
+			sorting[i] += " NULLS LAST"
 		}
-		columns, sorting = append(columns, term.text), append(sorting, by)
 	}
 	where := "1"
 	if len(o.where) > 0 {
 		where = "(" + o.where.sql() + ")"
 	}
-	first := o.terms[0]
 	if o.extreme {
-		where += " AND (" + first.text + ") IS NOT NULL"
+		where += " AND (" + columns[0] + ") IS NOT NULL"
 	}
-	return &Walk{
-		Probe: "SELECT " + strings.Join(columns, ", ") + " FROM " + o.from.sql() +
-			" WHERE " + where + " ORDER BY " + strings.Join(sorting, ", "),
-		Skip: skip, Desc: o.desc, NullsHigh: o.nullsHigh, Limit: o.limit, Offset: o.offset,
-		AnyTie: o.extreme && first.collation == binaryCollation && first.expr == "" && first.affinity != Blob,
-	}
+	return "SELECT " + strings.Join(columns, ", ") + " FROM " + o.from.sql() + " WHERE " + where + " ORDER BY " + strings.Join(sorting, ", ")
 }

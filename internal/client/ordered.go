@@ -23,10 +23,10 @@ import (
 // treeBit turns an index's id into that of its tree's instance.
 const treeBit = 2
 
-// Order returns the order of one of the table's indexes: its key, and then the primary key.
-func (t *Table) Order(x *Index) ordered.Order {
+// Order returns the order of an index: its key, and then that of the table's primary index.
+func (x *Index) Order(primary *Index) ordered.Order {
 	parts := x.Key
-	if primary := &t.Indexes[0]; x.ID != primary.ID {
+	if x.ID != primary.ID {
 		parts = slices.Concat(parts, primary.Key)
 	}
 	order := make(ordered.Order, len(parts))
@@ -35,6 +35,8 @@ func (t *Table) Order(x *Index) ordered.Order {
 	}
 	return order
 }
+
+func (x *index) order() ordered.Order { return x.Order(&x.table.Indexes[0]) }
 
 // onlyTree reports whether the index has no instance of keys.
 func (x *index) onlyTree() bool { return x.store == x.tree }
@@ -54,14 +56,14 @@ func (x *index) treeError(err error) error {
 }
 
 // openTree returns the tree under a root, whose nodes come by padded lookups.
-func (v *view) openTree(x *index, root []byte) (*ordered.Tree, error) {
+func openTree(v view, x *index, root []byte) (*ordered.Tree, error) {
 	tree, err := ordered.Open(root, func(ctx context.Context, ids []ordered.ID) ([][]byte, error) {
 		s := newSearcher()
 		defer s.free()
 		for i := range ids {
 			s.add(x.tree, ids[i][:], nodeItemID)
 		}
-		if err := s.run(ctx, v); err != nil {
+		if err := s.run(ctx, &v); err != nil {
 			return nil, err
 		}
 		nodes := make([][]byte, len(ids))
@@ -85,7 +87,7 @@ func (tx *Tx) treeOf(ctx context.Context, x *index) (*ordered.Tree, error) {
 	if tree := state.trees[x.ID]; tree != nil {
 		return tree, nil
 	}
-	tree, err := tx.openTree(x, state.instances[x.tree.id].root)
+	tree, err := openTree(tx.view, x, state.instances[x.tree.id].root)
 	if err != nil {
 		return nil, err
 	}
@@ -177,7 +179,7 @@ func (tx *Tx) lookupInTrees(ctx context.Context, probes []Probe) ([][]value.Row,
 // lookupInTree answers the probes of one index, each as the range of one key.
 func (tx *Tx) lookupInTree(ctx context.Context, x *index, probes []Probe, answers [][]value.Row) error {
 	const allRows = 1 << 30
-	order := x.table.Order(x.Index)
+	order := x.order()
 	requests := make([]ordered.Request, len(probes))
 	for i, p := range probes {
 		if p.Index == x.ID && !p.hasNull() {

@@ -17,7 +17,7 @@ import (
 func (te *tableEdit) changeTree(ctx context.Context, x *index) error {
 	e, d := te.edit(x.tree)
 	defer te.finish(e)
-	tree, err := te.w.tx.openTree(x, e.state.root)
+	tree, err := openTree(te.w.tx.view, x, e.state.root)
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func (te *tableEdit) changeTree(ctx context.Context, x *index) error {
 
 // entries returns a delta as changes to the index's tree.
 func (x *index) entries(d *delta) (removed []ordered.Key, added []ordered.Entry) {
-	order := x.table.Order(x.Index)
+	order := x.order()
 	added = make([]ordered.Entry, 0, len(d.removed)+len(d.added))
 	for i := range cap(added) {
 		if item, row := d.payload(i); item.Kind == scheme.Tombstone {
@@ -93,7 +93,7 @@ func (c *checker) checkTree(ctx context.Context, x *index, state *tableState) (f
 	if err != nil {
 		return found, err
 	}
-	order := x.table.Order(x.Index)
+	order := x.order()
 	err = ordered.Verify(ctx, state.instances[x.tree.id].root, nodes, func(entries []ordered.Entry) error {
 		return c.tx.visitRows(ctx, x.table, entryItems(entries), func(rows []value.Row) error {
 			for _, row := range rows {

@@ -193,6 +193,11 @@ func (te *tableEdit) changeIndexes(ctx context.Context) error {
 }
 
 func (te *tableEdit) changeIndex(ctx context.Context, x *index) error {
+	if x.tree != nil {
+		if err := te.changeTree(ctx, x); err != nil || x.onlyTree() {
+			return err
+		}
+	}
 	e, d := te.edit(x.store)
 	defer te.finish(e)
 	if e.state.ScanOnly {
