@@ -1,7 +1,6 @@
 package servertest
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -92,11 +91,16 @@ func (c Client) Lock() *Write {
 
 // Record returns the plain record with a serial number, whose value is serial mod values.
 func Record(serial, values, width int) []byte {
-	record := bytes.Repeat([]byte{byte(serial) | 1}, width)
+	record := make([]byte, width)
+	fillRecord(record, serial, values)
+	return record
+}
+
+func fillRecord(record []byte, serial, values int) {
 	token := tokenOf(serial % values)
 	copy(record, token[:])
 	binary.LittleEndian.PutUint64(record[mask.BlockSize:], uint64(serial))
-	return record
+	record[len(record)-1] = byte(serial) | 1
 }
 
 func tokenOf(value int) (token mask.Token) {
@@ -106,9 +110,9 @@ func tokenOf(value int) (token mask.Token) {
 
 // Run adds a run of the records numbered from first.
 func (w *Write) Run(table uint64, first, records, values, width int) *wire.Run {
-	data := make([]byte, 0, records*width)
+	data := make([]byte, records*width)
 	for serial := range records {
-		data = append(data, Record(first+serial, values, width)...)
+		fillRecord(data[serial*width:][:width], first+serial, values)
 	}
 	seed := mask.NewSeed()
 	stream := secret.Stream(seed)
@@ -126,13 +130,17 @@ func (w *Write) Put(index uint64, prefix mask.Prefix, header string, runs ...*wi
 
 // Stage sends the runs, in pieces of an awkward size.
 func (w *Write) Stage() error {
-	messages := []*wire.StageRequest{{Epoch: w.Request.GetEpoch(), NoSync: w.Request.GetNoSync()}}
-	for _, piece := range w.Pieces {
-		for data := range slices.Chunk(piece.GetData(), 700_001) {
-			messages = append(messages, &wire.StageRequest{Pieces: []*wire.Piece{{Run: piece.GetRun(), Table: piece.GetTable(), Data: data, More: true}}})
+	var messages []*wire.StageRequest
+	for _, run := range w.Pieces {
+		for data := range slices.Chunk(run.GetData(), 700_001) {
+			messages = append(messages, &wire.StageRequest{Pieces: []*wire.Piece{{Run: run.GetRun(), Table: run.GetTable(), Data: data, More: true}}})
 		}
 		messages[len(messages)-1].Pieces[0].More = false
 	}
+	if len(messages) == 0 {
+		messages = append(messages, &wire.StageRequest{})
+	}
+	messages[0].Epoch, messages[0].NoSync = w.Request.GetEpoch(), w.Request.GetNoSync()
 	return Err(w.SSS.Stage(w.Ctx, wire.Messages(messages...)))
 }
 

@@ -43,6 +43,8 @@ type Options struct {
 	GRPC bool
 	// Automatic turns on background collection.
 	Automatic bool
+	// PrepareBudget is the SSS's.
+	PrepareBudget int64
 	// Tap sees the messages of all three servers.
 	Tap func(context.Context, wire.Event) error
 	// Clock is the IWS's time, in nanoseconds from a fixed moment. It moves only
@@ -80,7 +82,7 @@ func Start(t testing.TB, stores Stores, options Options) *Node {
 	n.RSS = expose(t, options, wire.WrapRSS(rss.New(rss.Config{IWS: n.IWS}), hooks), wire.RegisterRSS, wire.NewRSSRemote)
 	runs := Must(sss.New(t.Context(), sss.Config{
 		Store: n.Runs, Database: database, IWS: n.IWS, RSS: n.RSS,
-		InProcess: !options.GRPC, ManualCollection: !options.Automatic,
+		InProcess: !options.GRPC, ManualCollection: !options.Automatic, PrepareBudget: options.PrepareBudget,
 	}))(t)
 	n.SSS = expose(t, options, wire.WrapSSS(runs, hooks), wire.RegisterSSS, wire.NewSSSRemote)
 	n.Close = func() { OK(t, errors.Join(runs.Close(), index.Close())) }

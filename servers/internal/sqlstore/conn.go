@@ -13,6 +13,7 @@ import (
 type conn struct {
 	db         *db
 	raw        *sql.Conn
+	native     native
 	statements map[string]*sql.Stmt
 	durability string // the last such statement run
 	used       bool   // the current call has had an effect, so cannot be repeated
@@ -122,6 +123,7 @@ func (c *conn) rollback(ctx context.Context) {
 // close drops the connection rather than pooling it. Nothing can be done about
 // its errors.
 func (c *conn) close() {
+	c.native.close()
 	for _, prepared := range c.statements {
 		_ = prepared.Close()
 	}

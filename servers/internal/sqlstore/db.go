@@ -33,8 +33,8 @@ type Dialect struct {
 	// Local means that statements are too quick to be worth cancelling, and that
 	// a connection outlives its errors.
 	Local bool
-	// native means that the connections are go-sqlite3's.
-	native bool
+	// watch, unless nil, turns on the cache.
+	watch func(context.Context, *db) error
 }
 
 // db is a pool of connections that keep their prepared statements. The last one
@@ -44,6 +44,7 @@ type db struct {
 	dialect Dialect
 	name    string // of the server, for errors
 
+	cache   valueCache
 	writing sync.Mutex // queues this process's writers, sparing them the database's back-off
 
 	mu     sync.Mutex
@@ -94,7 +95,7 @@ func (d *db) acquire(ctx context.Context) (*conn, error) {
 		d.freed.Broadcast()
 		return nil, d.fail(err)
 	}
-	return &conn{db: d, raw: raw, statements: map[string]*sql.Stmt{}}, nil
+	return &conn{db: d, raw: raw, statements: map[string]*sql.Stmt{}, native: newNative(raw)}, nil
 }
 
 // release takes back c. A lost connection takes the idle ones with it, since
@@ -150,6 +151,7 @@ func (d *db) write(ctx context.Context, durable bool, update func(*conn) error) 
 		if err := c.setDurable(ctx, durable); err != nil {
 			return err
 		}
+		defer d.cache.wrote()
 		err := c.transact(ctx, update)
 		if err != nil {
 			c.rollback(ctx)
@@ -175,6 +177,7 @@ func (d *db) Close() error {
 		d.freed.Wait()
 	}
 	d.mu.Unlock()
+	d.cache.close()
 	if err := d.pool.Close(); !errors.Is(err, driver.ErrBadConn) {
 		return d.fail(err)
 	}

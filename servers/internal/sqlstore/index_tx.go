@@ -62,8 +62,12 @@ func (t indexTx) entries(ctx context.Context, yield func(store.Entry) bool, stat
 	})
 }
 
-func (t indexTx) Entry(ctx context.Context, key store.Key, at, have mask.Version) (entry store.Entry, err error) {
-	err = t.entries(ctx, func(e store.Entry) bool {
+func (t indexTx) Entry(ctx context.Context, key store.Key, at, have mask.Version) (store.Entry, error) {
+	entry, ok := t.conn.native.entry(key, at, have)
+	if ok {
+		return entry, nil
+	}
+	err := t.entries(ctx, func(e store.Entry) bool {
 		entry = e
 		return false
 	}, readEntry, key.Index, key.Position, int64(at), int64(have))

@@ -59,6 +59,16 @@ func (r *runs) Read(ctx context.Context, run mask.RunID, number int, buf []byte)
 }
 
 func (c *conn) part(ctx context.Context, part *store.Part) (found bool, err error) {
+	if found, ok := c.native.part(part); ok {
+		return found, nil
+	}
+	queried := *part // keeps the caller's off the heap
+	found, err = c.queryPart(ctx, &queried)
+	*part = queried
+	return found, err
+}
+
+func (c *conn) queryPart(ctx context.Context, part *store.Part) (found bool, err error) {
 	statement := readRun
 	if part.Number > 0 {
 		statement = readPart

@@ -57,15 +57,19 @@ func OpenIndex(path string) (store.Index, error) {
 
 func openSQLite[S any](path, pragmas string, open func(context.Context, *sql.DB, Dialect) (S, error)) (s S, err error) {
 	dialect := SQLite()
-	dialect.native = true
 	if path == "" {
 		dialect.Connections = 1 // the connection is the database
+		dialect.watch = func(_ context.Context, d *db) error {
+			d.cache.watchMemory()
+			return nil
+		}
 		return open(context.Background(), sql.OpenDB(connector{":memory:", pragmas + "; PRAGMA temp_store = MEMORY"}), dialect)
 	}
 	dsn, err := fileDSN(path)
 	if err != nil {
 		return s, fmt.Errorf("%w: %w", wire.ErrStore, err)
 	}
+	dialect.watch = func(ctx context.Context, d *db) error { return d.cache.watchFile(ctx, d.pool) }
 	pragmas += "; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 33554432; PRAGMA mmap_size = 2147418112"
 	if s, err = open(context.Background(), sql.OpenDB(connector{dsn, pragmas}), dialect); err != nil {
 		return s, fmt.Errorf("%s: %w", path, err)

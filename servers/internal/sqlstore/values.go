@@ -53,6 +53,9 @@ func (b *base) initialise(ctx context.Context, schema ...string) error {
 	if err == nil {
 		err = store.CheckFormat(ctx, b, b.name)
 	}
+	if err == nil && b.dialect.watch != nil {
+		err = b.fail(b.dialect.watch(ctx, b.db))
+	}
 	if err != nil {
 		return errors.Join(err, b.Close())
 	}
@@ -104,7 +107,15 @@ func (b *base) change(ctx context.Context, c *conn, change store.Change) error {
 }
 
 func (b *base) Value(ctx context.Context, name string) ([]byte, error) {
-	return read(ctx, b.db, func(c *conn) ([]byte, error) { return b.value(ctx, c, name) })
+	data, ok, before := b.cache.get(name)
+	if ok {
+		return data, nil
+	}
+	data, err := read(ctx, b.db, func(c *conn) ([]byte, error) { return b.value(ctx, c, name) })
+	if err == nil {
+		b.cache.put(name, data, before)
+	}
+	return data, err
 }
 
 func (b *base) Values(ctx context.Context, prefix string) ([]store.Value, error) {

@@ -1,0 +1,99 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"sync"
+	"sync/atomic"
+)
+
+// cachedValues bounds the cache.
+const cachedValues = 4096
+
+// logHeader is the header of SQLite's wal-index (sqlite.org/walformat.html). It
+// is in shared memory, and every commit of any process changes it before returning.
+type logHeader [6]atomic.Uint64
+
+// stamp differs after every commit.
+type stamp struct {
+	header [len(logHeader{})]uint64
+	writes uint64
+}
+
+// valueCache answers for the named values, such as the IWS's head and the users,
+// for as long as nothing has been committed. The zero value holds nothing.
+type valueCache struct {
+	mu      sync.Mutex
+	watcher *sql.Conn // keeps header mapped
+	header  *logHeader
+	writes  uint64 // by this process, which is all of them for a store in memory
+	filled  stamp
+	values  map[string][]byte
+}
+
+// watchMemory turns the cache on for a store that no other process can write.
+func (v *valueCache) watchMemory() { v.values = map[string][]byte{} }
+
+// watchFile turns the cache on, unless the file has no write-ahead log.
+func (v *valueCache) watchFile(ctx context.Context, pool *sql.DB) (err error) {
+	if v.watcher, err = pool.Conn(ctx); err != nil {
+		return err
+	}
+	var mode string
+	err = v.watcher.QueryRowContext(ctx, "SELECT journal_mode FROM pragma_journal_mode, (SELECT count(*) FROM sqlite_master)").Scan(&mode)
+	if err != nil || mode != "wal" {
+		return err
+	}
+	handle := newNative(v.watcher)
+	if v.header = handle.logHeader(); v.header != nil {
+		v.watchMemory()
+	}
+	return nil
+}
+
+func (v *valueCache) now() stamp {
+	s := stamp{writes: v.writes}
+	if v.header != nil {
+		for i := range s.header {
+			s.header[i] = v.header[i].Load()
+		}
+	}
+	return s
+}
+
+// get returns a value, or else the stamp with which to put what is then read.
+func (v *valueCache) get(name string) (data []byte, ok bool, s stamp) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if s = v.now(); s == v.filled {
+		data, ok = v.values[name]
+	}
+	return data, ok, s
+}
+
+func (v *valueCache) put(name string, data []byte, s stamp) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.values == nil || s != v.now() {
+		return
+	}
+	if s != v.filled || len(v.values) >= cachedValues {
+		clear(v.values)
+	}
+	v.filled, v.values[name] = s, data
+}
+
+func (v *valueCache) wrote() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.writes++
+}
+
+func (v *valueCache) close() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.watcher != nil {
+		_ = v.watcher.Close() // only returns it to the pool, which is closed next
+	}
+	v.watcher, v.header, v.values = nil, nil, nil
+}
