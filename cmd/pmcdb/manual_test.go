@@ -22,6 +22,11 @@ func TestDeployManual(t *testing.T) {
 	runManual(t, "deploy.md", "IWS_STORE=new-iws.db", "SSS_STORE=new-sss.db")
 }
 
+func TestDeployManualOnPostgresAndS3(t *testing.T) {
+	services := testenv.StartServices(t)
+	runManual(t, "deploy.md", "IWS_STORE="+services.Postgres, "SSS_STORE="+services.S3)
+}
+
 // runManual runs the sessions on a page of the docs, with free ports in place
 // of the page's. TestMain has put pmcdb on the PATH.
 func runManual(t *testing.T, page string, env ...string) {

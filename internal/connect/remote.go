@@ -18,7 +18,7 @@ import (
 )
 
 // profilePoll is how soon a renewed certificate or a new replica takes effect.
-const profilePoll = 5 * time.Second
+const profilePoll = 2 * time.Second
 
 // A Link is a profile's connections to the SSS and the IWS.
 type Link struct {

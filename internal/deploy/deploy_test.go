@@ -145,8 +145,10 @@ func TestStartRefusesBadFolders(t *testing.T) {
 	check(t, start(iws, ""))
 	wantError(t, start(dir, ""), "name the sss, iws or rss folder")
 	wantError(t, start(filepath.Join(other, "iws"), filepath.Join(iws, "iws.db")), "do not belong together")
-	if err := start(iws, "mysql://me:hunter2@localhost/x?password=hunter2"); err == nil || strings.Contains(err.Error(), "hunter2") {
-		t.Errorf("an unknown store gives %v", err)
+	for _, store := range []string{"mysql://me:hunter2@localhost/x?password=hunter2", "postgres:me:hunter2@localhost", "host=localhost password=hunter2"} {
+		if err := start(iws, store); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("the store %s gives %v", store, err)
+		}
 	}
 	edit(`"`+servers.IWS[0], `"localhost:1", "`+servers.IWS[0])
 	wantError(t, start(iws, ""), "must share one store")

@@ -1,6 +1,7 @@
 package deploy_test
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/pmcdb/pmcdb/internal/dsn"
 	"github.com/pmcdb/pmcdb/internal/need"
 	"github.com/pmcdb/pmcdb/internal/testenv"
+	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
 func rounds() int {
@@ -18,13 +20,17 @@ func rounds() int {
 	return 1
 }
 
-func wantSound(t *testing.T, name string) {
+func handle(t *testing.T, name string) *connect.Handle {
 	cfg, err := dsn.Parse(name)
 	check(t, err)
 	h, err := connect.Open(t.Context(), cfg, connect.Secrets{})
 	check(t, err)
-	defer h.Close()
-	if report, err := h.DB.Check(t.Context()); err != nil {
+	t.Cleanup(func() { check(t, h.Close()) })
+	return h
+}
+
+func wantSound(t *testing.T, name string) {
+	if report, err := handle(t, name).DB.Check(t.Context()); err != nil {
 		t.Errorf("%v: %v", err, report.Problems)
 	}
 }
@@ -63,4 +69,42 @@ func TestReplicasFailOver(t *testing.T) {
 	}
 	b.audit()
 	wantSound(t, c.DSN())
+	wantRevocationOnEveryReplica(t, c)
+}
+
+func TestPostgresReplicasFailOverAndOutliveARestart(t *testing.T) {
+	for _, sss := range []string{"postgres", "s3"} {
+		t.Run("sss on "+sss, func(t *testing.T) {
+			services := testenv.StartServices(t)
+			stores := map[string]string{"postgres": services.Postgres, "s3": services.S3}
+			c := testenv.Processes(t, testenv.Options{Replicas: 2, IWSStore: services.Postgres, SSSStore: stores[sss]})
+			b := openBank(t, testenv.AddUser(t, c.DSN(), "teller", "write *", "schema"))
+			for range rounds() {
+				killEach(c, b)
+				services.RestartPostgres()
+				b.progress("after PostgreSQL's restart")
+			}
+			b.audit()
+			wantSound(t, c.DSN())
+			wantRevocationOnEveryReplica(t, c)
+		})
+	}
+}
+
+// wantRevocationOnEveryReplica revokes through one replica of each server, and
+// asks more often than there are replicas.
+func wantRevocationOnEveryReplica(t *testing.T, c *testenv.Cluster) {
+	h := handle(t, testenv.AddUser(t, c.DSN(), "leaver", "read account"))
+	ask := func(want error) {
+		for range 8 {
+			_, sssErr := h.Servers.SSS.Check(t.Context(), &wire.Empty{})
+			_, iwsErr := h.Servers.IWS.Self(t.Context(), &wire.Empty{})
+			if !errors.Is(sssErr, want) || !errors.Is(iwsErr, want) {
+				t.Fatalf("the SSS gives %v and the IWS %v, want %v", sssErr, iwsErr, want)
+			}
+		}
+	}
+	ask(nil)
+	check(t, testenv.Admin(t, c.DSN()).Revoke(t.Context(), "leaver"))
+	ask(wire.ErrRevoked)
 }

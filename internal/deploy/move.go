@@ -37,6 +37,9 @@ func MoveStore(ctx context.Context, dir, from, to string) (old string, err error
 	}
 	defer unlock()
 	from = cmp.Or(from, f.config.Store, f.defaultStore())
+	if err := cmp.Or(checkLocation(from), checkLocation(to)); err != nil {
+		return "", err
+	}
 	if _, err := os.Stat(from); err != nil && schemeOf(from) == "" {
 		return "", fmt.Errorf("there is no store to move: %w; name it with --from", err)
 	}

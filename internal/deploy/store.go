@@ -6,18 +6,21 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/pmcdb/pmcdb/internal/cluster"
 	"github.com/pmcdb/pmcdb/servers/iws"
+	"github.com/pmcdb/pmcdb/servers/postgres"
+	"github.com/pmcdb/pmcdb/servers/s3"
 	"github.com/pmcdb/pmcdb/servers/sss"
 )
 
 // storeLocation returns the given store, or else the folder's.
 func (f *Folder) storeLocation(given string) (string, error) {
 	if location := cmp.Or(given, f.config.Store); location != "" {
-		return location, nil
+		return location, checkLocation(location)
 	}
 	// Replicas with a file each would answer for different databases.
 	host := cluster.Host(f.addresses()[0])
@@ -38,10 +41,25 @@ func schemeOf(location string) string {
 	return scheme
 }
 
+// checkLocation keeps a mistyped URL, or libpq's keywords, from becoming the
+// name of a file, password and all.
+func checkLocation(location string) error {
+	if schemeOf(location) == "" && mistypedURL.MatchString(location) {
+		return errors.New("the store is neither a URL nor a plain path: the forms are postgres://user@host/database and s3://bucket/prefix")
+	}
+	return nil
+}
+
+var mistypedURL = regexp.MustCompile(`^(\w{2,}[:=]|postgres$|postgresql$|s3$)`)
+
 func openSSSStore(ctx context.Context, location string) (sss.Store, error) {
 	switch schemeOf(location) {
 	case "":
 		return sss.OpenSQLite(location)
+	case "postgres", "postgresql":
+		return postgres.OpenSSS(ctx, location)
+	case "s3":
+		return s3.Open(ctx, location)
 	}
 	return nil, errors.New("want a postgres:// or s3:// URL, or the path of a SQLite file")
 }
@@ -50,6 +68,8 @@ func openIWSStore(ctx context.Context, location string) (iws.Store, error) {
 	switch schemeOf(location) {
 	case "":
 		return iws.OpenSQLite(location)
+	case "postgres", "postgresql":
+		return postgres.OpenIWS(ctx, location)
 	}
 	return nil, errors.New("the iws needs transactions: want a postgres:// URL, or the path of a SQLite file")
 }
