@@ -14,9 +14,18 @@ const cachedValues = 4096
 // is in shared memory, and every commit of any process changes it before returning.
 type logHeader [6]atomic.Uint64
 
+type logStamp [len(logHeader{})]uint64
+
+func (h *logHeader) load() (s logStamp) {
+	for i := range s {
+		s[i] = h[i].Load()
+	}
+	return s
+}
+
 // stamp differs after every commit.
 type stamp struct {
-	header [len(logHeader{})]uint64
+	header logStamp
 	writes uint64
 }
 
@@ -54,9 +63,7 @@ func (v *valueCache) watchFile(ctx context.Context, pool *sql.DB) (err error) {
 func (v *valueCache) now() stamp {
 	s := stamp{writes: v.writes}
 	if v.header != nil {
-		for i := range s.header {
-			s.header[i] = v.header[i].Load()
-		}
+		s.header = v.header.load()
 	}
 	return s
 }

@@ -14,6 +14,7 @@ type conn struct {
 	db         *db
 	raw        *sql.Conn
 	native     native
+	hold       hold
 	statements map[string]*sql.Stmt
 	durability string // the last such statement run
 	used       bool   // the current call has had an effect, so cannot be repeated

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
@@ -44,8 +45,9 @@ type db struct {
 	dialect Dialect
 	name    string // of the server, for errors
 
-	cache   valueCache
-	writing sync.Mutex // queues this process's writers, sparing them the database's back-off
+	cache    valueCache
+	sweeping atomic.Bool // sweepHolds is due
+	writing  sync.Mutex  // queues this process's writers, sparing them the database's back-off
 
 	mu     sync.Mutex
 	freed  sync.Cond
@@ -134,6 +136,7 @@ func (d *db) with(ctx context.Context, call func(*conn) error) error {
 			return err
 		}
 		c.used = false
+		c.beforeRead()
 		err = call(c)
 		lost := c.broken && errors.Is(err, wire.ErrUnavailable)
 		again := lost && !c.used && !retried
@@ -148,6 +151,7 @@ func (d *db) write(ctx context.Context, durable bool, update func(*conn) error) 
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	return d.with(ctx, func(c *conn) error {
+		c.letGo()
 		if err := c.setDurable(ctx, durable); err != nil {
 			return err
 		}
@@ -164,6 +168,7 @@ func (d *db) compact(ctx context.Context, tables ...string) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	return d.with(ctx, func(c *conn) error {
+		c.letGo()
 		return c.fail(d.dialect.Compact(c.context(ctx), c.raw, tables))
 	})
 }

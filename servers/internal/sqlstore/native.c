@@ -15,13 +15,11 @@ struct file {
   } *methods;
 };
 
-enum { OK = 0, ROW = 100, DONE = 101, FCNTL_FILE_POINTER = 7, PREPARE_PERSISTENT = 1, LOG_INDEX_REGION = 32768 };
+enum { OK = 0, DONE = 101, FCNTL_FILE_POINTER = 7, PREPARE_PERSISTENT = 1, LOG_INDEX_REGION = 32768 };
 
 int sqlite3_prepare_v3(sqlite3 *, const char *, int, unsigned, sqlite3_stmt **, const char **);
 int sqlite3_bind_parameter_count(sqlite3_stmt *);
 int sqlite3_bind_int64(sqlite3_stmt *, int, long long);
-int sqlite3_step(sqlite3_stmt *);
-int sqlite3_reset(sqlite3_stmt *);
 long long sqlite3_column_int64(sqlite3_stmt *, int);
 const void *sqlite3_column_blob(sqlite3_stmt *, int);
 int sqlite3_column_bytes(sqlite3_stmt *, int);
@@ -65,7 +63,7 @@ store_row store_read(sqlite3 *db, store_query query, int64_t a, int64_t b, int64
   for (int i = 0; i < count && i < 4; i++) sqlite3_bind_int64(query.statement, i + 1, arguments[i]);
   store_row row = {.outcome = STORE_FAILED};
   int code = sqlite3_step(query.statement);
-  if (code == ROW) row.outcome = copy_row(db, query, &row, out, room);
+  if (code == SQLITE_ROW) row.outcome = copy_row(db, query, &row, out, room);
   if (code == DONE) row.outcome = STORE_ABSENT;
   sqlite3_reset(query.statement);
   return row;

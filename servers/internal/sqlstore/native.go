@@ -27,6 +27,7 @@ const (
 	nativeRun = iota
 	nativePart
 	nativeEntry
+	nativeHold
 )
 
 const partColumns = "SELECT owner, more, NULL, rowid, length(data), CASE WHEN length(data) < 16000 THEN data END"
@@ -37,6 +38,7 @@ var nativeQueries = [...]*C.char{
 	nativeEntry: C.CString("iws_entries\x00sealed\x00SELECT version, live, public, rowid," +
 		" CASE WHEN version > ?4 THEN length(sealed) END, CASE WHEN version > ?4 AND length(sealed) < 16000 THEN sealed END" +
 		" FROM iws_entries WHERE idx = ?1 AND pos = ?2 AND version <= ?3 ORDER BY version DESC LIMIT 1"),
+	nativeHold: C.CString("\x00\x00SELECT 1 FROM sqlite_master"),
 }
 
 // native is a connection's SQLite handle. The zero value declines every read.
@@ -66,12 +68,29 @@ func (n *native) close() {
 	*n = native{}
 }
 
-// read appends a row's blobs to buf.
-func (n *native) read(which int, a, b, c, d int64, buf []byte) (C.store_row, []byte) {
+func (n *native) query(which int) *C.store_query {
 	query := &n.queries[which]
 	if n.handle != nil && query.statement == nil {
 		*query = C.store_prepare(n.handle, nativeQueries[which])
 	}
+	return query
+}
+
+// begin opens a read transaction, by leaving a statement on its first row.
+func (n *native) begin() bool {
+	statement := n.query(nativeHold).statement
+	if statement != nil && C.sqlite3_step(statement) == C.SQLITE_ROW {
+		return true
+	}
+	n.end()
+	return false
+}
+
+func (n *native) end() { C.sqlite3_reset(n.queries[nativeHold].statement) }
+
+// read appends a row's blobs to buf.
+func (n *native) read(which int, a, b, c, d int64, buf []byte) (C.store_row, []byte) {
+	query := n.query(which)
 	if query.statement == nil {
 		return C.store_row{outcome: C.STORE_FAILED}, buf
 	}

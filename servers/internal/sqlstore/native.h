@@ -8,6 +8,10 @@ typedef struct sqlite3 sqlite3;
 typedef struct sqlite3_stmt sqlite3_stmt;
 
 int sqlite3_finalize(sqlite3_stmt *);
+int sqlite3_step(sqlite3_stmt *);
+int sqlite3_reset(sqlite3_stmt *);
+
+enum { SQLITE_ROW = 100 };
 
 enum { STORE_FOUND, STORE_ABSENT, STORE_NO_ROOM, STORE_FAILED };
 
