@@ -24,13 +24,10 @@ func (e argumentsError) Error() string {
 	return fmt.Sprintf("not enough args to execute query: want %d got %d", e.want, e.got)
 }
 
-// bind returns the values of the next statement's parameters.
-func (a *arguments) bind(params []string) (value.Row, error) {
+// bind appends to row the values of the next statement's parameters.
+func (a *arguments) bind(row value.Row, params []string) (value.Row, error) {
 	if left := len(a.all) - a.used; left < len(params) {
 		return nil, argumentsError{len(params), left}
-	}
-	if len(params) == 0 {
-		return nil, nil
 	}
 	var few [16]driver.Value
 	chosen := append(few[:0], make([]driver.Value, len(params))...)
@@ -39,7 +36,6 @@ func (a *arguments) bind(params []string) (value.Row, error) {
 			chosen[i] = arg.Value
 		}
 	}
-	size := 0
 	for i := range a.all {
 		if arg := &a.all[i]; arg.Name != "" {
 			for i, param := range params {
@@ -50,10 +46,6 @@ func (a *arguments) bind(params []string) (value.Row, error) {
 		}
 	}
 	for _, v := range chosen {
-		size += encodedSize(v)
-	}
-	row := make(value.Row, 0, size)
-	for _, v := range chosen {
 		converted, err := fromDriver(v)
 		if err != nil {
 			return nil, err
@@ -61,19 +53,6 @@ func (a *arguments) bind(params []string) (value.Row, error) {
 		row = row.Append(converted)
 	}
 	return row, nil
-}
-
-// encodedSize is an estimate, to size a buffer.
-func encodedSize(v driver.Value) int {
-	const number = 9
-	switch v := v.(type) {
-	case string:
-		return number + len(v)
-	case []byte:
-		return number + len(v)
-	default:
-		return number
-	}
 }
 
 func fromDriver(v driver.Value) (value.Value, error) {

@@ -21,6 +21,7 @@ import (
 	"github.com/pmcdb/pmcdb/internal/dsn"
 	"github.com/pmcdb/pmcdb/internal/schema"
 	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rewrite"
 	"github.com/pmcdb/pmcdb/rows"
 )
@@ -42,7 +43,8 @@ type Conn struct {
 	programs  programs
 
 	tx     *transaction
-	cursor *cursor // of the one statement that may still be running
+	cursor *cursor   // of the one statement that may still be running
+	bound  value.Row // the last arguments, of which only the buffer is used again
 	cache  cache
 	// watched holds the tables that have needed a watcher, which is cheaper to make
 	// before a transaction than inside one.

@@ -53,15 +53,15 @@ func (c *Conn) control(ctx context.Context, p *program) error {
 	return sqlError("no such savepoint: " + p.Savepoint)
 }
 
-func (c *Conn) begin(ctx context.Context, lock bool) error {
+func (c *Conn) begin(ctx context.Context, immediate bool) error {
 	if c.tx != nil {
 		return sqlError("cannot start a transaction within a transaction")
 	}
 	c.tx = &transaction{explicit: true}
-	if !lock || c.config.ReadOnly {
+	if !immediate || c.config.ReadOnly {
 		return nil
 	}
-	if err := c.snapshot(ctx, true); err != nil && !errors.Is(err, errRecompile) {
+	if err := c.snapshot(ctx, lock); err != nil && !errors.Is(err, errRecompile) {
 		c.tx = nil
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
+	"github.com/pmcdb/pmcdb/internal/client"
 	"github.com/pmcdb/pmcdb/internal/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -22,6 +23,9 @@ type call struct {
 
 // recompilations bounds how often other connections' DDL can restart a statement.
 const recompilations = 100
+
+// keptArguments is the most bytes of buffer that a connection keeps for arguments.
+const keptArguments = 64 << 10
 
 // execute runs one statement. Only a query is still running when it returns.
 func (c *Conn) execute(ctx context.Context, text string, args *arguments, wantRows bool) (cur *cursor, err error) {
@@ -65,9 +69,12 @@ func (c *Conn) attempt(ctx context.Context, text string, args *arguments, wantRo
 		return nil, err
 	}
 	defer p.release()
-	bound, err := args.bind(p.stmt.Params)
+	bound, err := args.bind(c.bound[:0], p.stmt.Params)
 	if err != nil {
 		return nil, err
+	}
+	if cap(bound) <= keptArguments {
+		c.bound = bound
 	}
 	cur, err := c.dispatch(ctx, call{program: p, args: bound, wantRows: wantRows})
 	if err == nil {
@@ -90,8 +97,26 @@ func (c *Conn) dispatch(ctx context.Context, k call) (*cursor, error) {
 		if cur, err := c.shortcut(ctx, k); cur != nil || err != nil {
 			return cur, err
 		}
+		// A few lookups are over long before a snapshot can go, or else start again.
+		if len(k.access.scans) == 0 {
+			cur, err := c.run(ctx, k, glance)
+			if !errors.Is(err, client.ErrSnapshotExpired) && !errors.Is(err, errRecompile) {
+				return cur, err
+			}
+			if failed := c.end(false); failed != nil || errors.Is(err, errRecompile) {
+				return nil, also(err, failed)
+			}
+		}
 	}
-	if err := c.snapshot(ctx, k.WritesMain); err != nil {
+	if k.WritesMain {
+		return c.run(ctx, k, lock)
+	}
+	return c.run(ctx, k, pin)
+}
+
+// run takes a statement through its snapshot, its rows and, in autocommit, its commit.
+func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
+	if err := c.snapshot(ctx, how); err != nil {
 		if k.redefines {
 			return nil, naming(err, nil)
 		}

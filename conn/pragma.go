@@ -22,7 +22,7 @@ func (c *Conn) pragma(ctx context.Context, text string) (*cursor, error) {
 	var err error
 	if c.tx == nil {
 		_, err = c.refresh(ctx)
-	} else if err = c.snapshot(ctx, false); err == nil && c.tx.explicit {
+	} else if err = c.snapshot(ctx, pin); err == nil && c.tx.explicit {
 		err = c.openScratch()
 	}
 	if err != nil {

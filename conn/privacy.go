@@ -22,7 +22,7 @@ func (c *Conn) explainPrivacy(ctx context.Context, text string, args *arguments)
 	if kind := kindOf(text); kind != query && kind != change && kind != definition {
 		return nil, errors.New("EXPLAIN PRIVACY takes a SELECT, INSERT, UPDATE, DELETE, CREATE, ALTER or DROP statement")
 	}
-	if err := c.snapshot(ctx, false); err != nil {
+	if err := c.snapshot(ctx, pin); err != nil {
 		return nil, err
 	}
 	p, err := c.compile(ctx, text)

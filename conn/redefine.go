@@ -69,7 +69,7 @@ func (c *Conn) evolve(ctx context.Context, from *schema.Schema, denyScan bool) e
 // maintain runs one of the driver's own changes as a write, in the user's transaction
 // or in one of its own.
 func (c *Conn) maintain(ctx context.Context, change func() error) error {
-	if err := c.snapshot(ctx, true); err != nil {
+	if err := c.snapshot(ctx, lock); err != nil {
 		return naming(err, nil)
 	}
 	if err := c.unloadCached(c.schema.Tables); err != nil {

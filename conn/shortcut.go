@@ -82,7 +82,7 @@ func (c *Conn) lookUpOnce(ctx context.Context, k call, steps []step) (*cursor, e
 
 // copyOut answers a query that only lists columns of a table's rows.
 func (c *Conn) copyOut(ctx context.Context, k call, positions []int) (*cursor, error) {
-	if err := c.snapshot(ctx, false); err != nil {
+	if err := c.snapshot(ctx, pin); err != nil {
 		return nil, err
 	}
 	t := k.touched[0]

@@ -42,9 +42,20 @@ type load struct {
 	rows      []value.Row
 }
 
-// snapshot gives the transaction its snapshot and, to write, the lock. It returns
-// errRecompile if that brought a new schema.
-func (c *Conn) snapshot(ctx context.Context, write bool) error {
+// hold is how firmly a transaction holds its snapshot.
+type hold uint8
+
+const (
+	// glance writes nothing on the IWS, and may expire within seconds of a commit.
+	glance hold = iota
+	pin
+	lock
+)
+
+// snapshot gives the transaction its snapshot. It returns errRecompile if that brought
+// a new schema.
+func (c *Conn) snapshot(ctx context.Context, how hold) error {
+	write := how == lock
 	if c.tx == nil {
 		c.tx = &transaction{}
 	}
@@ -62,10 +73,13 @@ func (c *Conn) snapshot(ctx context.Context, write bool) error {
 	// Nothing has been read, so the newest version will do.
 	var remote *client.Tx
 	var err error
-	if write {
-		remote, err = c.db.BeginWrite(ctx, c.busyTimeout)
-	} else {
+	switch how {
+	case glance:
+		remote, err = c.db.Peek(ctx)
+	case pin:
 		remote, err = c.db.Begin(ctx)
+	case lock:
+		remote, err = c.db.BeginWrite(ctx, c.busyTimeout)
 	}
 	if err != nil {
 		return err
