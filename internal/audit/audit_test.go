@@ -49,10 +49,8 @@ func TestLookupsGiveUpOneValueOfEachGroup(t *testing.T) {
 			t.Errorf("%s recovered %v of pmcdb with %d groups, and %v of the baseline", attack, ours, r.Cost.Groups, theirs)
 		}
 	}
-	for _, result := range []string{"injection pmcdb uniform", "access pmcdb writes"} {
-		if got[result] <= want {
-			t.Errorf("%s recovered %v, no more than result sizes do", result, got[result])
-		}
+	if injected := got["injection pmcdb uniform"]; injected <= want {
+		t.Errorf("injection recovered %v, no more than result sizes do", injected)
 	}
 	var lambdas []report.Lambda
 	for _, p := range r.Sweep {
@@ -63,6 +61,16 @@ func TestLookupsGiveUpOneValueOfEachGroup(t *testing.T) {
 	}
 	if all := r.Sweep[len(r.Sweep)-1]; !slices.Equal(lambdas, []report.Lambda{2, 4, 5, report.All}) || round(all.Storage) != round(256.0/136) {
 		t.Errorf("the sweep is %+v", r.Sweep)
+	}
+}
+
+func TestUpdatesShowTheirSizeUnlessStrictAndOneGroup(t *testing.T) {
+	doubling := newColumn("c", map[string]int{"a": 1, "b": 3, "c": 9, "d": 27, "e": 81, "f": 243})
+	if _, got := run(t, doubling, Options{Lambda: 4}); got["count pmcdb writes"] < 0.5 {
+		t.Errorf("the sizes of updates gave %v", got["count pmcdb writes"])
+	}
+	if _, got := run(t, doubling, Options{Lambda: report.All, Strict: true}); got["access pmcdb writes"] != round(1.0/6) {
+		t.Errorf("updates that look alike gave %v", got["access pmcdb writes"])
 	}
 }
 

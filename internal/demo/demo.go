@@ -164,7 +164,7 @@ func (s *session) conclude() error {
 		return err
 	}
 	for _, server := range cluster.Roles {
-		files, err := s.servers.Files(server)
+		files, err := view.Files(s.servers.Folder(server))
 		if err != nil {
 			return err
 		}

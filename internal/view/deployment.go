@@ -11,7 +11,6 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/deploy"
 	"github.com/pmcdb/pmcdb/internal/loopback"
-	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
 // Config says what to record. The zero value records everything.
@@ -47,11 +46,11 @@ func Start(ctx context.Context, config Config) (*Deployment, error) {
 // Take returns the messages since the last call, and forgets them.
 func (d *Deployment) Take() View { return d.recorder.take() }
 
-// Files returns the contents of everything in one server's folder, logs of its
-// store included, one after another. It takes no lock, so the server should be idle.
-func (d *Deployment) Files(server wire.Role) ([]byte, error) {
+// Files returns the contents of everything in a server's folder, write-ahead logs
+// included, one after another. It takes no lock, so the server should be idle.
+func Files(folder string) ([]byte, error) {
 	var all []byte
-	err := filepath.WalkDir(d.Folder(server), func(path string, entry fs.DirEntry, err error) error {
+	err := filepath.WalkDir(folder, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.Type().IsRegular() {
 			return err
 		}
