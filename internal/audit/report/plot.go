@@ -92,7 +92,7 @@ func newPlot(sweep []Point) plot {
 		at := mark{x.at(pt.Storage), y.at(pt.Skewed.Recovered), percent(pt.Skewed.Recovered)}
 		skewed.Points = append(skewed.Points, at)
 		uniform.Points = append(uniform.Points, mark{at.X, y.at(pt.Uniform.Recovered), percent(pt.Uniform.Recovered)})
-		p.label(mark{at.X, at.Y - 10, "λ=" + pt.Lambda.String()})
+		p.label(mark{at.X + 5, at.Y - 7, "λ=" + pt.Lambda.String()})
 	}
 	p.Series = []series{skewed, uniform}
 	return p
