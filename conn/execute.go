@@ -33,6 +33,7 @@ func (c *Conn) execute(ctx context.Context, text string, args *arguments, wantRo
 		return nil, driver.ErrBadConn
 	}
 	c.settle()
+	c.scratch.Tick()
 	for range recompilations {
 		if err = ctx.Err(); err != nil {
 			break

@@ -21,7 +21,7 @@ func BenchmarkOrdered(b *testing.B) {
 	}
 	for _, size := range sizes {
 		b.Run(fmt.Sprint("rows=", size), func(b *testing.B) {
-			dsn := filepath.Join(b.TempDir(), "orders.db") + "?_sync=OFF&max_memory=8GiB"
+			dsn := filepath.Join(b.TempDir(), "orders.db") + "?max_memory=8GiB"
 			loadOrders(b, dsn, size)
 			for _, c := range []struct {
 				name, options, query string

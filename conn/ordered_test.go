@@ -142,3 +142,30 @@ func TestPagesFetchLittle(t *testing.T) {
 		t.Errorf("a pattern without a prefix: %v", err)
 	}
 }
+
+func TestKeysThatSQLiteComputes(t *testing.T) {
+	p := twin.NewPair(t, twin.Embedded)
+	p.Exec(`CREATE TABLE t(id INTEGER PRIMARY KEY, at TEXT); CREATE INDEX t_at ON t(at); PRAGMA pmcdb_ordered = 't_at';
+		INSERT INTO t VALUES (1, '2001-01-01'), (2, '9000-01-01'), (3, NULL)`)
+	p.Reopen("scan=deny")
+	p.Exec("INSERT INTO t(at) VALUES ('2002-01-01')")
+	p.Query("SELECT * FROM t WHERE id = last_insert_rowid()")
+	p.Query("SELECT * FROM t WHERE at < datetime('now', ?)", "-7 days")
+	p.Query("SELECT * FROM t WHERE id IN (SELECT value FROM json_each(?))", `[1, "3", 9]`)
+	p.Query("UPDATE t SET at = column2 FROM (VALUES (1, 'a'), (?, 'b')) WHERE id = column1 RETURNING *", 2)
+	p.Query("SELECT * FROM t WHERE 1 = 0")
+}
+
+// Each millisecond of a second has its row, so a clock that moved
+// between the lookup and the evaluation would give none.
+func TestTheClockStandsStillWithinAStatement(t *testing.T) {
+	subject, _ := twin.Embedded(t)
+	db := subject.With("scan=deny").Open(t)
+	twin.Must(t, twin.Exec(db, `CREATE TABLE t(id INTEGER PRIMARY KEY);
+		WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 1000) INSERT INTO t SELECT i FROM n`).Err)
+	for seen := map[int]bool{}; len(seen) < 50; {
+		var id int
+		twin.Must(t, db.QueryRowContext(t.Context(), "SELECT id FROM t WHERE id = substr(strftime('%f', 'now'), 4)").Scan(&id))
+		seen[id] = true
+	}
+}

@@ -169,6 +169,9 @@ func (b *bindings) tuples(terms []rewrite.Term) ([][]value.Value, error) {
 }
 
 func (s *step) position(column int) int {
+	if s.Query != "" {
+		return column
+	}
 	if s.Temp {
 		return column + 1 // after the rowid, which is column -1
 	}
@@ -185,6 +188,8 @@ func (b *bindings) constant(term rewrite.Term) (value.Value, error) {
 		return b.param(term.Param), nil
 	case rewrite.Expr:
 		return b.evaluate(term.SQL)
+	case rewrite.LastRowid:
+		return value.Int(b.c.scratch.Tally.LastRowid), nil
 	case rewrite.New:
 		return b.change.New[positionOf(b.change.Table, term.Column)], nil
 	case rewrite.Old:
@@ -247,6 +252,13 @@ func (b *bindings) rowsOf(number int) ([]value.Row, error) {
 
 func (b *bindings) readRows(s *step) ([]value.Row, error) {
 	db := b.c.scratch
+	if s.Query != "" {
+		rows, err := b.query(s.Query)
+		if err != nil {
+			return nil, keyError{err}
+		}
+		return rows, nil
+	}
 	if s.Temp {
 		return db.TempRows(b.c.schema, s.Table)
 	}

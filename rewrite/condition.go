@@ -12,7 +12,7 @@ import (
 // one alternative of each choice. It may say less than the SQL does, never more.
 type condition struct {
 	facts   []fact
-	choices [][]condition
+	choices [][]condition // a choice without alternatives is never true
 }
 
 type operator uint8
@@ -51,6 +51,9 @@ type fact struct {
 func sameSubject(a, b operand) bool {
 	return a.use != nil && a.use == b.use && a.column == b.column && a.expr == b.expr
 }
+
+// never is WHERE 0 or WHERE 1 = 0, with which programs ask for column names alone.
+func never() condition { return condition{choices: [][]condition{nil}} }
 
 func (c *condition) and(other condition) {
 	c.facts = append(c.facts, other.facts...)
@@ -101,6 +104,10 @@ func (q *selection) condition(e sqlparser.Expr, in *scope) condition {
 		c.choices = [][]condition{q.alternatives(e, in)}
 	case *sqlparser.ComparisonExpr:
 		return q.comparison(e, in)
+	case *sqlparser.SQLVal:
+		if s := q.leaf(e); len(s) == 1 && q.b.operand(s, in).isInt(0) {
+			return never()
+		}
 	case *sqlparser.RangeCond:
 		subject := q.operands(e.Left, in)
 		c = q.b.compare(atLeast, subject, q.operands(e.From, in))
@@ -167,6 +174,9 @@ func (b *binder) compare(op operator, left, right []operand) condition {
 	var c condition
 	if len(left) != len(right) {
 		return c
+	}
+	if op == equal && len(left) == 1 && (left[0].isInt(1) && right[0].isInt(0) || left[0].isInt(0) && right[0].isInt(1)) {
+		return never()
 	}
 	if op == equal && len(left) > 1 {
 		for i := range left {

@@ -82,6 +82,9 @@ func (c *cover) add(other *cover) {
 
 // bestCover finds the cheapest cover that the steps so far allow, or nil.
 func (b *binder) bestCover(u *use) *cover {
+	if len(u.keys) == 0 {
+		return nil
+	}
 	best := b.coverCondition(u.filter, nil, func(facts []fact) *cover {
 		var best *cover
 		for index := range u.keys {

@@ -110,7 +110,7 @@ func describe(s *rewrite.Schema, plan *rewrite.Plan) string {
 		for _, l := range step.Lookups {
 			lookups = append(lookups, tableNamed(s, step.Table).Indexes[l.Index].Name+describeLookup(s, plan, l))
 		}
-		parts = append(parts, step.Table+"["+strings.Join(lookups, " ")+"]")
+		parts = append(parts, step.Table+step.Query+"["+strings.Join(lookups, " ")+"]")
 	}
 	for _, v := range plan.Tables {
 		if !v.Covered {
@@ -157,7 +157,12 @@ func describeTerm(s *rewrite.Schema, plan *rewrite.Plan, t rewrite.Term) string 
 		return fmt.Sprint("?", t.Param)
 	case rewrite.Expr:
 		return "`" + t.SQL + "`"
+	case rewrite.LastRowid:
+		return "last rowid"
 	case rewrite.Joined:
+		if plan.Steps[t.Step].Query != "" {
+			return fmt.Sprintf("%d.%d", t.Step, t.Column)
+		}
 		return fmt.Sprintf("%d.%s", t.Step, columnName(tableNamed(s, plan.Steps[t.Step].Table), t.Column))
 	case rewrite.New:
 		return fmt.Sprint("new.", t.Column)

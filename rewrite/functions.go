@@ -2,19 +2,17 @@ package rewrite
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/pmcdb/pmcdb/internal/lex"
 )
 
 var (
-	// pureFunctions are the built-in scalar functions that depend on their arguments alone.
-	pureFunctions = wordSet(`ABS CAST CHAR COALESCE CONCAT CONCAT_WS FORMAT GLOB HEX IF IFNULL IIF INSTR JSON
-		JSON_ARRAY JSON_ARRAY_LENGTH JSON_EXTRACT JSON_OBJECT JSON_QUOTE JSON_TYPE JSON_VALID JSONB LENGTH LIKE
-		LIKELIHOOD LIKELY LOWER LTRIM NULLIF OCTET_LENGTH PRINTF QUOTE REPLACE ROUND RTRIM SIGN SUBSTR SUBSTRING
-		TRIM TYPEOF UNHEX UNICODE UNLIKELY UPPER ZEROBLOB`)
-	// dateFunctions read the clock when they are given no time, or the time 'now'.
-	dateFunctions = wordSet("DATE DATETIME JULIANDAY STRFTIME TIME TIMEDIFF UNIXEPOCH")
+	// pureFunctions are the built-in scalar functions that depend on their
+	// arguments alone, and on the clock, which stands still.
+	pureFunctions = wordSet(`ABS CAST CHAR COALESCE CONCAT CONCAT_WS DATE DATETIME FORMAT GLOB HEX IF IFNULL IIF INSTR
+		JSON JSON_ARRAY JSON_ARRAY_LENGTH JSON_EXTRACT JSON_OBJECT JSON_QUOTE JSON_TYPE JSON_VALID JSONB JULIANDAY
+		LENGTH LIKE LIKELIHOOD LIKELY LOWER LTRIM NULLIF OCTET_LENGTH PRINTF QUOTE REPLACE ROUND RTRIM SIGN STRFTIME
+		SUBSTR SUBSTRING TIME TIMEDIFF TRIM TYPEOF UNHEX UNICODE UNIXEPOCH UNLIKELY UPPER ZEROBLOB`)
 	// otherScalars may give another result each time.
 	otherScalars = wordSet("CHANGES LAST_INSERT_ROWID RANDOM RANDOMBLOB TOTAL_CHANGES")
 	aggregates   = wordSet("AVG COUNT GROUP_CONCAT MAX MIN STRING_AGG SUM TOTAL")
@@ -50,30 +48,21 @@ func (c call) isExtreme() bool {
 
 // isScalar reports whether the function is certainly no aggregate or window function.
 func (c call) isScalar() bool {
-	return pureFunctions[c.name] || dateFunctions[c.name] || otherScalars[c.name] ||
+	return pureFunctions[c.name] || otherScalars[c.name] ||
 		(c.name == "MIN" || c.name == "MAX") && !c.isExtreme()
 }
 
 // isRepeatable reports whether the call gives the same result in a statement
 // of its own as in the user's, a moment later.
 func (c call) isRepeatable() bool {
-	if !dateFunctions[c.name] {
-		return pureFunctions[c.name] || aggregates[c.name]
-	}
-	if len(c.args) == 0 || c.name == "STRFTIME" && c.args.find(",") == len(c.args) {
-		return false
-	}
-	return !slices.ContainsFunc(c.args, func(t token) bool {
-		text := upper(t.Name())
-		return t.Kind == lex.Param || t.syntax == "||" || text == "NOW" || strings.HasPrefix(text, "SUBSEC")
-	})
+	return pureFunctions[c.name] || aggregates[c.name] || c.name == "JSON_EACH" || c.name == "JSON_TREE"
 }
 
 // repeatable reports whether evaluating the span twice gives one result.
 func (s *Schema) repeatable(in span) bool {
 	for i, t := range in {
 		switch {
-		case isClock(t), t.syntax == "REGEXP", t.syntax == "MATCH":
+		case t.syntax == "REGEXP", t.syntax == "MATCH":
 			return false
 		case in.isCall(i) && !s.callAt(in, i).isRepeatable():
 			return false

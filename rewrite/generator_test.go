@@ -120,6 +120,8 @@ func (g *generator) predicate(own, all []string, depth int) string {
 		return left + g.maybe(6, " NOT") + g.pick(" BETWEEN "+g.constant()+" AND "+g.constant(), " LIKE 'a%'", " GLOB 'a*'", " LIKE ?")
 	case n < 16:
 		return g.maybe(3, "NOT ") + left + " = " + g.constant() + g.pick("", " = 0", " < 2", " IS NOT TRUE", " IN (0)", " ISNULL", " | 1")
+	case n < 17 && g.chance(2):
+		return g.pick("0", "1 = 0", left+` IN (SELECT value FROM json_each('[1, "2", "A", "a "]'))`)
 	case n < 19 || depth == 0:
 		return "(" + left + " = " + g.constant() + " OR " + g.condition(own, all, 0) + ")"
 	}
@@ -142,6 +144,10 @@ func (g *generator) source(depth int) (text, alias string) {
 	text, alias = g.pick(g.sources...), fmt.Sprint("x", g.aliases)
 	if depth > 0 && g.chance(6) {
 		text = "(" + g.derived(depth-1) + ")"
+	}
+	if g.chance(20) {
+		values := g.list(2, func() string { return "(" + g.list(4, g.literal) + ")" })
+		text = "(SELECT column1 id, column2 a, column3 b, column4 c FROM (VALUES " + values + "))"
 	}
 	return text + g.pick(" ", " AS ") + alias, alias
 }
@@ -176,7 +182,7 @@ func (g *generator) query(outer []string, depth int, results func(tables []strin
 		first := g.pick(g.subject(tables[:1]), g.subject(tables), "1", "a")
 		text += " ORDER BY " + first + direction + g.pick("", "", "", " NULLS LAST", " NULLS FIRST") +
 			g.maybe(2, ", "+g.column(tables[:1])+g.pick(direction, direction, " DESC"))
-		text += " LIMIT " + g.pick("1", "2", "3 OFFSET 1", "2, 1")
+		text += " LIMIT " + g.pick("1", "2", "3 OFFSET 1", "2, 1", g.pick("1", "0"))
 	}
 	return text
 }

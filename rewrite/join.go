@@ -60,6 +60,9 @@ func (q *selection) bindFrom() {
 	if q.tree.Where != nil {
 		where = q.condition(q.tree.Where.Expr, q.scope)
 	}
+	if count, _ := splitLimit(q.limit); q.b.constant(count).isInt(0) {
+		where = never()
+	}
 	q.distribute(joins, where, anyRight)
 }
 

@@ -38,6 +38,8 @@ func orders(part, subject, v operand) bool {
 	switch {
 	case !v.known && v.use == nil || !sorts(part, subject, v.collation):
 		return false
+	case v.use != nil && v.use.query != "": // its affinity and collation are known only well enough for equality
+		return subject.affinity.numeric() && part.collation != "NOCASE" && part.collation != "RTRIM"
 	case subject.affinity.numeric():
 		return true
 	case subject.affinity == Text:
@@ -69,7 +71,7 @@ func keyFor(part, subject, v operand) operand {
 		sql = fmt.Sprintf("?%d", v.term.Param)
 	case Expr:
 	default:
-		return v // a literal is never real
+		return v // neither a literal nor a rowid is real
 	}
 	v.term = Term{Kind: Expr, SQL: fmt.Sprintf("iif(typeof(%[1]s) = 'real', CAST(%[1]s AS TEXT), %[1]s)", sql)}
 	return v

@@ -134,7 +134,7 @@ func (m *model) load(plan *rewrite.Plan, extra string) {
 		fetched := make([][]string, len(plan.Steps))
 		var walks []func() bool
 		for i, step := range plan.Steps {
-			if len(step.Lookups) == 0 {
+			if len(step.Lookups) == 0 && step.Query == "" {
 				fetched[i] = m.must("SELECT id FROM all_%s", step.Table)
 			}
 			for _, l := range step.Lookups {
@@ -154,7 +154,9 @@ func (m *model) fill(plan *rewrite.Plan, fetched [][]string, extra string) {
 		wanted[table.Name] = extra
 	}
 	for i, step := range plan.Steps {
-		wanted[step.Table] += " OR id IN (" + strings.Join(fetched[i], ",") + ")"
+		if step.Query == "" {
+			wanted[step.Table] += " OR id IN (" + strings.Join(fetched[i], ",") + ")"
+		}
 	}
 	for _, v := range plan.Tables {
 		if !v.Covered {
@@ -186,6 +188,13 @@ func (s search) term(t rewrite.Term, from *string) string {
 	case rewrite.Expr:
 		return "+(" + s.bind(t.SQL) + ")"
 	case rewrite.Joined:
+		if query := s.plan.Steps[t.Step].Query; query != "" {
+			*from = "(" + s.bind(query) + ") j WHERE 1"
+			if strings.HasPrefix(query, "VALUES") {
+				return fmt.Sprint("+j.column", t.Column+1)
+			}
+			return "+j.value"
+		}
 		source := s.plan.Steps[t.Step].Table
 		*from = fmt.Sprintf("all_%s j WHERE j.id IN (%s)", source, strings.Join(s.fetched[t.Step], ","))
 		return "+j." + columnName(tableNamed(s.schema, source), t.Column)
@@ -259,7 +268,7 @@ func (s search) rows(depth int) (ids []string) {
 // walked reports whether each range has been read past the probe's last row.
 func (s search) walked(depth int) bool {
 	w := s.Walk
-	if w == nil {
+	if w == nil || w.Limit.Value.Int() == 0 {
 		return true
 	}
 	s.must("DROP TABLE IF EXISTS last")

@@ -55,6 +55,10 @@ func columnOf(table *Table, column int) operand {
 
 func literal(v value.Value) operand { return operand{known: true, term: Term{Value: v}} }
 
+func (o operand) isInt(n int64) bool {
+	return o.known && o.term.Kind == Literal && o.term.Value == value.Int(n)
+}
+
 // operand describes an expression in a scope.
 func (b *binder) operand(s span, in *scope) operand {
 	s = s.bare()
@@ -87,6 +91,8 @@ func (b *binder) plainOperand(s span, in *scope) operand {
 			return o
 		}
 		return operand{}
+	case len(s) == 3 && s.isCall(0) && b.schema.callAt(s, 0).name == "LAST_INSERT_ROWID":
+		return operand{known: !b.inserts && !b.late, term: Term{Kind: LastRowid}}
 	case s.has("COLLATE") || s.has("SELECT") || s.has("VALUES"):
 		return operand{}
 	}

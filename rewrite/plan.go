@@ -4,6 +4,9 @@
 //
 // A plan errs on the side of scanning. Whatever the planner cannot parse or
 // prove leaves a table uncovered, which costs speed and never an answer.
+//
+// The executor must keep SQLite's 'now' still from the plan's first step to the
+// end of the statement.
 package rewrite
 
 import "github.com/pmcdb/pmcdb/internal/value"
@@ -36,8 +39,10 @@ type Verdict struct {
 // not covered. A step on such a table is there only because a later one
 // takes keys from it.
 type Step struct {
-	Table   string
-	Temp    bool
+	Table string
+	Temp  bool
+	// Query, if not empty, is constant SQL whose rows stand in for a temporary table.
+	Query   string
 	Lookups []Lookup
 }
 
@@ -56,12 +61,13 @@ type TermKind uint8
 
 // The kinds of term.
 const (
-	Literal TermKind = iota // Value
-	Param                   // the argument numbered Param, from 1
-	Expr                    // SQL, which is constant; its parameters are written ?N
-	Joined                  // Column, in each row of the earlier Step
-	New                     // Column, in the NEW row of a trigger
-	Old                     // Column, in the OLD row of a trigger
+	Literal   TermKind = iota // Value
+	Param                     // the argument numbered Param, from 1
+	Expr                      // SQL, which is constant; its parameters are written ?N
+	Joined                    // Column, in each row of the earlier Step
+	New                       // Column, in the NEW row of a trigger
+	Old                       // Column, in the OLD row of a trigger
+	LastRowid                 // last_insert_rowid(), as the statement starts
 )
 
 // Term is one value of a key. The Joined terms of one tuple or range all name

@@ -32,7 +32,7 @@ func (s *Schema) Plan(sql string) *Plan {
 
 // PlanTrigger plans the WHEN clause and the body of a CREATE TRIGGER statement,
 // for one firing. temp says that the trigger is temporary. The plan takes keys
-// from NEW and OLD but never from another step, whose rows may change while
+// from NEW and OLD but never from another table, whose rows may change while
 // the statement runs.
 func (s *Schema) PlanTrigger(sql string, temp bool) *Plan {
 	b := &binder{schema: s}
@@ -68,6 +68,7 @@ type binder struct {
 	written     *Table
 	target      *use
 	sideEffects bool
+	inserts     bool // the statement is an INSERT, which changes last_insert_rowid()
 
 	unrepeatableViews int // views bound so far whose rows may differ each time
 	depth, work       int
@@ -111,5 +112,5 @@ func (b *binder) offersKeys(o operand) bool {
 		return o.known
 	}
 	// An UPDATE reads each row before it changes it; a trigger could get there first.
-	return b.steady(o.use.table) || o.use == b.target && (o.column == Rowid || !b.sideEffects)
+	return o.use.query != "" || b.steady(o.use.table) || o.use == b.target && (o.column == Rowid || !b.sideEffects)
 }

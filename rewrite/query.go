@@ -32,6 +32,11 @@ func (b *binder) query(s span, parent *scope) *relation {
 		c.orderBy, c.limit = orderBy.from(1), limit
 		return b.simpleSelect(c, in)
 	}
+	if len(arms) == 1 && s[0].syntax == "VALUES" && len(orderBy)+len(limit) == 0 {
+		if r := b.valuesRows(s); r != nil {
+			return r
+		}
+	}
 	// The arms of a compound can differ in affinity and collation, so its columns are opaque.
 	for _, arm := range arms {
 		if arm.at(0).syntax == "ALL" {

@@ -11,6 +11,7 @@ import (
 // use is one occurrence of a table in a statement.
 type use struct {
 	table *Table
+	query string      // that gives the rows, if the table is made up for them
 	keys  [][]operand // for each index, what its sort key is made of
 	// filter holds for every row of the use that can affect the answer.
 	filter condition
@@ -33,6 +34,9 @@ func (u *use) operand(column int) operand {
 func (b *binder) relation(source span, in *scope) *relation {
 	if source.isSubquery() {
 		return b.subquery(source, &scope{parent: in.parent, tables: in.tables})
+	}
+	if r := b.jsonRows(source); r != nil {
+		return r
 	}
 	path := source.path(0)
 	if len(path) != len(source) {

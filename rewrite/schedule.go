@@ -126,9 +126,12 @@ func (c *cover) markSources(sources map[*use]bool) {
 type stepNumbers map[*use]int
 
 func (n stepNumbers) step(u *use) Step {
-	step := Step{Table: u.table.Name, Temp: u.table.Temp}
+	step := Step{Table: u.table.Name, Temp: u.table.Temp, Query: u.query}
 	if u.cover == nil {
 		return step
+	}
+	if len(u.cover.searches) == 0 {
+		step.Lookups = []Lookup{{}} // no key at all, where no lookup would mean all rows
 	}
 	for _, s := range u.cover.searches {
 		lookup := Lookup{Index: s.index}

@@ -23,6 +23,7 @@ func (b *binder) statement(s span, root *scope) {
 }
 
 func (b *binder) insert(s span, in *scope) {
+	b.inserts = true
 	_, s = s.cut("INTO")
 	target := s.path(0)
 	s = s[len(target):]

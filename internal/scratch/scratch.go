@@ -24,8 +24,9 @@ import (
 
 // DB is one scratch database, for one goroutine at a time.
 type DB struct {
-	conn *sqlite3.SQLiteConn
-	c    *C.pm_conn
+	conn  *sqlite3.SQLiteConn
+	c     *C.pm_conn
+	clock clock
 
 	own     map[string]*Stmt // our own statements, by text
 	loaders map[*schema.Table]*loader
@@ -43,11 +44,16 @@ type DB struct {
 // Open opens an empty scratch. options is a query string of go-sqlite3's DSN
 // options; hook, which may be nil, registers the user's functions.
 func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
-	opened, err := (&sqlite3.SQLiteDriver{ConnectHook: hook}).Open(":memory:?_mutex=no&" + options)
+	clock, err := newClock()
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{conn: opened.(*sqlite3.SQLiteConn), own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
+	opened, err := (&sqlite3.SQLiteDriver{ConnectHook: hook}).Open(":memory:?_mutex=no&vfs=" + clock.name() + "&" + options)
+	if err != nil {
+		clock.release()
+		return nil, err
+	}
+	db := &DB{conn: opened.(*sqlite3.SQLiteConn), clock: clock, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
 	if err := db.attach(); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -99,6 +105,10 @@ func (db *DB) Close() error {
 	if db.c != nil {
 		C.pm_free(db.c)
 		db.c = nil
+	}
+	if db.clock.c != nil {
+		db.clock.release()
+		db.clock.c = nil
 	}
 	return err
 }
