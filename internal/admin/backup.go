@@ -2,12 +2,15 @@ package admin
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
+
+	sqlite3 "github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/atomicfile"
 	"github.com/pmcdb/pmcdb/internal/client"
@@ -21,8 +24,7 @@ func Backup(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, path s
 	if cfg.Kind == dsn.Memory {
 		return errors.New("a database in memory has no key that could open its backup")
 	}
-	cfg.MustExist = true
-	h, err := connect.Open(ctx, cfg, secrets)
+	h, err := openExisting(ctx, cfg, secrets)
 	if err != nil {
 		return err
 	}
@@ -45,8 +47,30 @@ func Restore(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, path 
 		return err
 	}
 	defer f.Close()
+	switch err := restore(ctx, cfg, secrets, f, source); {
+	case errors.Is(err, client.ErrNotEmpty):
+		return fmt.Errorf("%w, and a restore never overwrites: name a new one", err)
+	case errors.Is(err, errBackupKey):
+		return fmt.Errorf("%s: %w; name the key file or profile of the database that was backed up, with --key", path, err)
+	case err != nil:
+		return fmt.Errorf("restoring %s: %w", path, err)
+	}
+	return nil
+}
+
+var errBackupKey = errors.New("no key opens this backup")
+
+// restore tries the backup's start first, so that a wrong file or key leaves no
+// new database behind.
+func restore(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, in io.Reader, source *connect.Vault) error {
 	keys, err := backupKeys(cfg, secrets, source)
 	if err != nil {
+		return err
+	}
+	var start bytes.Buffer
+	if err := client.ProbeBackup(ctx, io.TeeReader(in, &start), keys); errors.Is(err, client.ErrWrongKey) {
+		return errBackupKey
+	} else if err != nil {
 		return err
 	}
 	h, err := connect.Open(ctx, cfg, secrets)
@@ -54,34 +78,32 @@ func Restore(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, path 
 		return err
 	}
 	defer h.Close()
-	switch err := h.DB.Restore(ctx, bufio.NewReader(f), keys); {
-	case errors.Is(err, client.ErrNotEmpty):
-		return fmt.Errorf("%w, and a restore never overwrites: name a new one", err)
-	case errors.Is(err, client.ErrWrongKey):
-		return fmt.Errorf("cannot open %s: %w; %s", path, err, keyAdvice)
-	case err != nil:
-		return fmt.Errorf("restoring %s: %w", path, err)
-	}
-	return nil
+	return h.DB.Restore(ctx, bufio.NewReader(io.MultiReader(&start, in)), keys)
 }
 
-const keyAdvice = "name the key file or profile of the database that was backed up, with --key"
-
-// backupKeys fails before a new database is made whose new key could not open any backup.
-func backupKeys(cfg dsn.Config, secrets connect.Secrets, source *connect.Vault) (client.KeySource, error) {
+func backupKeys(cfg dsn.Config, secrets connect.Secrets, source *connect.Vault) (_ client.KeySource, err error) {
 	if source == nil {
-		_, err := connect.OpenVault(cfg, secrets)
-		if errors.Is(err, connect.ErrMissingKey) {
-			return nil, fmt.Errorf("there is no key for the backup in %s: %s", cfg.KeyPath(), keyAdvice)
+		if source, err = connect.OpenVault(cfg, secrets); errors.Is(err, connect.ErrMissingKey) {
+			return nil, fmt.Errorf("%w, as there is no %s", errBackupKey, cfg.KeyPath())
+		} else if err != nil {
+			return nil, err
 		}
-		return nil, err
 	}
 	contents, err := source.Load()
 	return func(_ context.Context, generation uint32) (scheme.Keys, error) {
-		keys, ok := contents.Keys.Find(generation)
-		if !ok {
-			return keys, fmt.Errorf("%s dates from before a rotation", source.Name)
+		if keys, ok := contents.Keys.Find(generation); ok {
+			return keys, nil
 		}
-		return keys, nil
+		return scheme.Keys{}, errBackupKey
 	}, err
+}
+
+// openExisting names the database in its error, which the driver leaves as SQLite's.
+func openExisting(ctx context.Context, cfg dsn.Config, secrets connect.Secrets) (*connect.Handle, error) {
+	cfg.MustExist = true
+	h, err := connect.Open(ctx, cfg, secrets)
+	if _, bare := errors.AsType[sqlite3.Error](err); bare {
+		return nil, fmt.Errorf("%s: %w", cfg.Path, err)
+	}
+	return h, err
 }

@@ -45,8 +45,7 @@ func Rotate(ctx context.Context, cfg dsn.Config, secrets connect.Secrets) (Rotat
 		}
 		return rotate(ctx, cfg, a.handle, a.nextKeys)
 	}
-	cfg.MustExist = true
-	h, err := connect.Open(ctx, cfg, secrets)
+	h, err := openExisting(ctx, cfg, secrets)
 	if err != nil {
 		return Rotation{}, err
 	}

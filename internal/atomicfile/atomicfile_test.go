@@ -11,7 +11,7 @@ import (
 
 func TestCreateNeverOverwrites(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "f")
-	err := CreateFrom(path, func(w io.Writer) error { return Create(path, []byte("rival")) })
+	err := CreateFrom(path, func(io.Writer) error { return Create(path, []byte("rival")) })
 	if !errors.Is(err, fs.ErrExist) {
 		t.Fatalf("got %v", err)
 	}

@@ -58,6 +58,17 @@ func (tx *Tx) backUpTable(ctx context.Context, w *frameWriter, id TableID) error
 	return w.field(nil)
 }
 
+// ProbeBackup reads the start of a stream, and fails as Restore would if it is no
+// backup or the keys do not open it.
+func ProbeBackup(ctx context.Context, in io.Reader, keys KeySource) error {
+	_, err := newFrameReader(ctx, in, emptyKeyring(keys))
+	return err
+}
+
+func emptyKeyring(source KeySource) *keyring {
+	return &keyring{source: source, sets: map[uint32]*keyset{}}
+}
+
 // Restore loads a backup into this database, which must have no tables, in one
 // commit and under this database's keys. Table ids stay, so grants still apply.
 // The database is strict afterwards if either was. keys opens the backup; nil
@@ -65,7 +76,7 @@ func (tx *Tx) backUpTable(ctx context.Context, w *frameWriter, id TableID) error
 func (db *DB) Restore(ctx context.Context, in io.Reader, keys KeySource) error {
 	ring := db.keys
 	if keys != nil {
-		ring = &keyring{source: keys, sets: map[uint32]*keyset{}}
+		ring = emptyKeyring(keys)
 	}
 	frames, err := newFrameReader(ctx, in, ring)
 	if err != nil {

@@ -23,7 +23,7 @@ const (
 	Remote
 )
 
-// LambdaAll, as Lambda, keeps one group. It equals the client package's constant.
+// LambdaAll is the Lambda that keeps one group. It equals the client package's constant.
 const LambdaAll = -1
 
 // KeyFileEnv names the environment variable that stands in for key=.
