@@ -14,8 +14,8 @@ type IndexStats struct {
 	Lambda int
 	// Values and MinGroupValues count the values that have rows.
 	Groups, Values, MinGroupValues int64
-	// Rows is how many rows the index holds. Dummies counts padding, and not
-	// the further records of wide rows, nor tombstones and the rows they cancel.
+	// Rows is how many rows the index holds. Dummies counts the records
+	// beyond one for each row, tombstone and cancelled row.
 	Rows, Dummies int64
 	// Bytes is the size of its records and headers.
 	Bytes             int64

@@ -28,7 +28,7 @@ type Run struct {
 	Seed mask.Seed
 	// Tau is how many records each value has in this run and the earlier ones together.
 	Tau int
-	// Records counts the run's records, and Real those that are not dummies.
+	// Records counts the run's records, and Real its items. The difference is the dummies.
 	Records, Real int
 }
 

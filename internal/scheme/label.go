@@ -73,13 +73,13 @@ func (p Prefix) halves() (left, right Prefix) {
 type Kind uint8
 
 const (
-	dummy Kind = iota
+	cancelled Kind = iota
 	// Tombstone cancels the earlier item of its value whose ID is its data.
 	Tombstone
-	// Inline data is the payload.
-	Inline
 	// Reference data tells the caller where it has put the payload.
 	Reference
+	// Inline data is the payload.
+	Inline
 )
 
 // ID tells apart the items of one value.

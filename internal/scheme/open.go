@@ -5,7 +5,7 @@ import "slices"
 // OpenMatches is the paper's RcdDec. It takes the unmasked records that a
 // search for h.Values[position] returned, in any order, and appends the value's
 // live items to dst. It fails unless they are exactly the value's τ records.
-// It decrypts in place, and the items share the records' memory.
+// It decrypts in place, and the items may share the records' memory.
 func (c *Codec) OpenMatches(dst []Item, h *Header, position int, records []byte, identify Identify) ([]Item, error) {
 	tau := h.Tau()
 	if len(records) != tau*h.Width {
@@ -28,7 +28,7 @@ func (c *Codec) OpenMatches(dst []Item, h *Header, position int, records []byte,
 // OpenRuns takes the stored runs of a group from one on, and appends their
 // items to dst, sorted by label. Tombstones remain only for earlier runs' items.
 // It fails unless every value has exactly its share of the records.
-// It decrypts in place, and the items share the runs' memory.
+// It decrypts in place, and the items may share the runs' memory.
 func (c *Codec) OpenRuns(dst []Item, h *Header, from int, runs [][]byte, identify Identify) ([]Item, error) {
 	// The slots of the value at position i start at starts[i].
 	starts := slices.Grow(c.starts[:0], len(h.Values)+1)[:len(h.Values)+1]
@@ -89,33 +89,24 @@ func (c *Codec) place(h *Header, run int, records []byte) error {
 
 // openValue opens a value's last records, given in the order of their ordinals.
 func (c *Codec) openValue(dst []Item, h *Header, v *Value, from int, records [][]byte, identify Identify) ([]Item, error) {
-	start, run := len(dst), max(from, int(v.Since))
-	var spilled []byte
-	for i, record := range records {
-		for h.Tau()-len(records)+i >= h.Runs[run].Tau {
-			run++
-		}
-		body, err := c.aeads[run].Open(record[bodyOffset:bodyOffset], c.recordNonce(record), record[bodyOffset:], nil)
-		if err != nil {
-			return nil, damaged("a record does not open")
-		}
-		data, marker := splitBody(body)
-		switch kind := Kind(marker &^ spills); {
-		case kind > Reference:
-			return nil, damaged("a record is malformed")
-		case marker&spills != 0 && spilled == nil:
-			spilled = data
-		case spilled != nil:
-			// The pieces lie anywhere, and data has no spare capacity: this copies.
-			if spilled = append(spilled, data...); marker&spills == 0 {
-				dst, spilled = append(dst, Item{v.Label, slices.Clip(spilled), kind}), nil
+	start := len(dst)
+	for run := max(from, int(v.Since)); run < len(h.Runs); run++ {
+		n := h.Runs[run].Tau - h.held(v, run)
+		for i, record := range records[:n] {
+			body, err := c.aeads[run].Open(record[bodyOffset:bodyOffset], c.recordNonce(record), record[bodyOffset:], nil)
+			if err != nil {
+				return nil, damaged("a record does not open")
 			}
-		case kind != dummy:
-			dst = append(dst, Item{v.Label, data, kind})
+			records[i] = body
 		}
+		var whole bool
+		if dst, whole = (&streamReader{bodies: records[:n]}).readItems(dst, v.Label); !whole {
+			return nil, damaged("a value's records are malformed")
+		}
+		records = records[n:]
 	}
 	items, left := cancel(dst[start:], identify)
-	if spilled != nil || from == 0 && (left > 0 || len(items) != int(v.Rows)) {
+	if from == 0 && (left > 0 || len(items) != int(v.Rows)) {
 		return nil, damaged("a value's records disagree with its header")
 	}
 	return dst[:start+len(items)], nil
@@ -138,12 +129,12 @@ func cancel(items []Item, identify Identify) (_ []Item, left int) {
 		} else if left > 0 {
 			id := identify(*item)
 			if waiting := pending[id]; len(waiting) > 0 {
-				item.Kind, items[waiting[0]].Kind, pending[id] = dummy, dummy, waiting[1:]
+				item.Kind, items[waiting[0]].Kind, pending[id] = cancelled, cancelled, waiting[1:]
 				left--
 			}
 		}
 	}
-	items = slices.DeleteFunc(items, func(item Item) bool { return item.Kind == dummy })
+	items = slices.DeleteFunc(items, func(item Item) bool { return item.Kind == cancelled })
 	if left > 0 {
 		slices.SortFunc(items, compareItems)
 	}

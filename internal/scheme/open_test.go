@@ -154,6 +154,27 @@ func FuzzHeader(f *testing.F) {
 	})
 }
 
+// Another user of the database can seal any stream at all.
+func FuzzStream(f *testing.F) {
+	f.Add([]byte("\x06row\x01\x10sixteen-byte-id.\x02\x01r\x03\x00"), uint8(5))
+	f.Fuzz(func(t *testing.T, stream []byte, size uint8) {
+		room := int(size) + 1
+		read := func(stream []byte) ([]Item, bool) {
+			stream = append(bytes.Clone(stream), make([]byte, room-len(stream)%room)...)
+			return (&streamReader{bodies: slices.Collect(slices.Chunk(stream, room))}).readItems(nil, Label{})
+		}
+		items, whole := read(stream)
+		if !whole {
+			return
+		}
+		written := make([]byte, streamSize(items))
+		putStream(written, items, 0)
+		if again, _ := read(written); !slices.EqualFunc(items, again, func(a, b Item) bool { return a.Kind == b.Kind && bytes.Equal(a.Data, b.Data) }) {
+			t.Fatalf("%v comes back as %v", items, again)
+		}
+	})
+}
+
 func FuzzMatches(f *testing.F) {
 	m, g := tailed(f)
 	h := m.only()

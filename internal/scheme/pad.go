@@ -8,44 +8,63 @@ import (
 // shape is what the servers see of a group, apart from its number of values.
 type shape struct{ width, tau int }
 
-func (s shape) cost() int64 { return int64(s.width) * int64(s.tau) }
+func divideUp(a, b int) int { return (a + b - 1) / b }
 
-// shapeAt is the paper's padding: τ is the count of the most frequent value.
-func shapeAt(items []Item, width, leastTau int) shape {
-	s := shape{width, leastTau}
+// widthFor returns the least width whose body has a size, if there is one.
+func widthFor(size int) int {
+	return min(max(divideUp(size+overhead, widthStep)*widthStep, minWidth), maxWidth)
+}
+
+// recordsFor returns how many records one value's items take: one each, as in
+// the paper, or more if their bytes need more.
+func recordsFor(items []Item, width int) int {
+	return max(len(items), divideUp(streamSize(items), width-overhead))
+}
+
+// fit is the paper's padding: τ is the count of the most frequent of the sorted
+// items' values. The width is the least in which each value's bytes fit. An
+// old shape's τ is never lowered, nor its width unless τ has to grow.
+func fit(items []Item, old shape) shape {
+	tau, room := max(old.tau, 1), 0
 	for len(items) > 0 {
 		var same []Item
 		same, items = cut(items, items[0].Label)
-		s.tau = max(s.tau, recordsFor(same, width))
+		tau, room = max(tau, len(same)), max(room, streamSize(same))
+	}
+	width := widthFor(divideUp(room, tau))
+	if tau == old.tau {
+		width = max(width, old.width)
+	}
+	return shape{width, max(tau, divideUp(room, width-overhead))}
+}
+
+// strictWidth is the width up to which a strict group makes each row one record.
+const strictWidth = 512
+
+// strictShape is the shape after the paper's insert, which gives every other
+// value a dummy whatever the counts are. The rows of one commit share their
+// rounds. The changes turn the items before into those after, and only the
+// difference counts, so growth shows nothing about what was stored.
+func strictShape(h *Header, changes, before, after []Item) shape {
+	s := shape{max(h.Width, minWidth), h.Tau()}
+	for i := range changes {
+		s.width = max(s.width, min(widthFor(changes[i].size()), strictWidth))
+	}
+	for t := range touches(h, changes) {
+		var was, is []Item
+		was, before = cut(before, t.label)
+		is, after = cut(after, t.label)
+		s.tau = max(s.tau, h.held(t.old, len(h.Runs))+s.unpacked(is)-s.unpacked(was))
 	}
 	return s
 }
 
-// fit chooses a shape for sorted items, with a τ of at least old's. It keeps
-// old if the items fit. Otherwise a row is one record, unless letting a few
-// wide rows spill saves a third of the space.
-func fit(items []Item, old shape) shape {
-	var asBefore shape
-	if old.width > 0 {
-		if asBefore = shapeAt(items, old.width, old.tau); asBefore == old {
-			return old
-		}
-	}
-	longest := 0
+// unpacked gives each item whole records, so that no row's room depends on another's.
+func (s shape) unpacked(items []Item) (records int) {
 	for i := range items {
-		longest = max(longest, len(items[i].Data))
+		records += divideUp(items[i].size(), s.width-overhead)
 	}
-	whole := shapeAt(items, max(widthFor(longest), old.width), old.tau)
-	best := whole
-	for size := min(longest, MaxInline) / 2; size >= minWidth; size /= 2 {
-		if s := shapeAt(items, widthFor(size), old.tau); s.cost() < best.cost() && 3*s.cost() < 2*whole.cost() {
-			best = s
-		}
-	}
-	if old.width > 0 && asBefore.cost() <= best.cost() {
-		return asBefore
-	}
-	return best
+	return records
 }
 
 // valuesOf lists the values of sorted items that hold no tombstone.
@@ -74,7 +93,7 @@ func pad(prefix Prefix, values []Value, items []Item, s shape) Draft {
 	d := Draft{Header: Header{Prefix: prefix}, items: items}
 	if len(values) > 0 {
 		d.Header.Width, d.Header.Values = s.width, values
-		d.Header.Runs = []Run{{Tau: s.tau, Records: s.tau * len(values), Real: recordsFor(items, s.width)}}
+		d.Header.Runs = []Run{{Tau: s.tau, Records: s.tau * len(values), Real: len(items)}}
 	}
 	return d
 }

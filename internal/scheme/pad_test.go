@@ -44,16 +44,16 @@ func TestPaddingGivesThePapersDummyCounts(t *testing.T) {
 	}
 }
 
-func TestOneWideRowSpillsRatherThanWidenItsGroup(t *testing.T) {
+func TestAWideRowSpillsRatherThanWidenItsGroup(t *testing.T) {
 	m := newModel(t, Policy{Lambda: OneGroup, Small: 1 << 30})
-	var changes []Item
+	m.commit([]Item{m.add(0, 5000)})
 	for i := range 200 {
-		changes = append(changes, m.add(i%4, 100))
+		m.commit([]Item{m.add(i%4, 100)})
 	}
-	m.commit(append(changes, m.add(0, 5000)))
-	if h := m.only(); h.Width > 256 || h.Tau() <= 51 {
+	if h := m.only(); h.Width > 256 || h.Tau() != 51 {
 		t.Errorf("width %d and tau %d", h.Width, h.Tau())
 	}
+	m.commit([]Item{m.add(1, 60*MaxInline)})
 	m.verify()
 }
 

@@ -46,6 +46,9 @@ func (p *Policy) split(drafts []Draft, prefix Prefix, items []Item) []Draft {
 		left, right := prefix.halves()
 		return p.split(p.split(drafts, left, items[:n]), right, items[n:])
 	}
+	if p.Strict {
+		return append(drafts, pad(prefix, valuesOf(items), items, strictShape(&Header{}, items, nil, items)))
+	}
 	return append(drafts, pad(prefix, valuesOf(items), items, fit(items, shape{})))
 }
 
@@ -117,7 +120,7 @@ func touches(h *Header, changes []Item) iter.Seq[touch] {
 // Once the tails reach a quarter of the first run, all is rewritten and their
 // surplus padding goes.
 func (p *Policy) Keep(h *Header, changes []Item) int {
-	if h.Bytes() <= p.Small || p.Strict && slices.ContainsFunc(changes, isTombstone) {
+	if h.Bytes() <= p.Small || p.Strict && (slices.ContainsFunc(changes, isTombstone) || strictShape(h, changes, nil, changes).width > h.Width) {
 		return 0
 	}
 	left, _ := h.Prefix.halves()
@@ -158,7 +161,7 @@ func (p *Policy) Apply(h *Header, keep int, stored, changes []Item) ([]Draft, er
 	} else if _, ok := p.splitPoint(h.Prefix, items); ok && !p.Strict {
 		drafts = p.split(nil, h.Prefix, items)
 	} else {
-		drafts = []Draft{p.rewrite(h, items, changes)}
+		drafts = []Draft{p.rewrite(h, stored, items, changes)}
 	}
 	return drafts, p.admit(drafts)
 }
@@ -186,34 +189,23 @@ func (p *Policy) merge(h *Header, keep int, stored, changes []Item) ([]Item, err
 	return items, nil
 }
 
-// strictTau is τ after the paper's insert, which gives every other value a
-// dummy whatever the counts are. The rows of one commit share their rounds.
-func strictTau(h *Header, changes []Item) int {
-	rounds := 0
-	for t := range touches(h, changes) {
-		if t.old != nil {
-			rounds = max(rounds, recordsFor(t.changes[t.removed:], h.Width)-t.removed)
-		}
-	}
-	return h.Tau() + rounds
-}
-
 // rewrite drafts a group as one run, no smaller than its first run was.
-func (p *Policy) rewrite(h *Header, items, changes []Item) Draft {
-	old, live, values := shape{width: h.Width}, valuesOf(items), math.MaxInt
+func (p *Policy) rewrite(h *Header, stored, items, changes []Item) Draft {
 	if p.Strict {
-		old.tau = strictTau(h, changes)
-	} else if len(h.Runs) > 0 {
-		old.tau, values = h.Runs[0].Tau, h.Runs[0].Records/h.Runs[0].Tau
+		return pad(h.Prefix, withVacancies(valuesOf(items), h, math.MaxInt), items, strictShape(h, changes, stored, items))
 	}
-	return pad(h.Prefix, withVacancies(live, h, values), items, fit(items, old))
+	old, values := shape{}, 0
+	if len(h.Runs) > 0 {
+		old, values = shape{h.Width, h.Runs[0].Tau}, h.Runs[0].Records/h.Runs[0].Tau
+	}
+	return pad(h.Prefix, withVacancies(valuesOf(items), h, values), items, fit(items, old))
 }
 
 // tail drafts a group as its kept runs and a new one that evens out the totals.
 func (p *Policy) tail(h *Header, keep int, items, changes []Item) Draft {
-	run := Run{Tau: h.tauBefore(keep), Real: recordsFor(items, h.Width)}
+	run := Run{Tau: h.tauBefore(keep), Real: len(items)}
 	if p.Strict {
-		run.Tau = strictTau(h, changes)
+		run.Tau = strictShape(h, changes, nil, changes).tau
 	}
 	d := Draft{Header: Header{Prefix: h.Prefix, Width: h.Width}, Kept: keep, items: items}
 	d.Header.Values = make([]Value, 0, len(h.Values)+1)

@@ -86,6 +86,17 @@ func TestStrictInsertsAddAFullRound(t *testing.T) {
 	}
 }
 
+func TestStrictUpdatesAddNoRound(t *testing.T) {
+	m := newModel(t, Policy{Lambda: 10, Strict: true})
+	m.commit([]Item{m.add(0, 3000), m.add(1, 20)})
+	before := m.only().Bytes()
+	m.commit([]Item{m.remove(0), m.add(0, 3000)})
+	if after := m.only().Bytes(); after != before {
+		t.Errorf("the group went from %d to %d bytes", before, after)
+	}
+	m.verify()
+}
+
 func TestInsertsIntoThreeValuesCostLogarithmicTime(t *testing.T) {
 	const rows, inserts = 30_000, 1000
 	m := newModel(t, Policy{Lambda: 10, Small: 4 << 10})

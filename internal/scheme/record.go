@@ -8,46 +8,27 @@ import (
 	"github.com/pmcdb/pmcdb/internal/mask"
 )
 
-// A record is token ‖ ordinal ‖ AES-GCM(data ‖ marker ‖ zeros). The ordinal
-// numbers a value's records from 0 to τ-1, across the group's runs. The marker
-// is the item's Kind, plus spills if the next ordinal has more of its data. A
-// dummy is sealed like any other record, around nothing but zeros: so every
-// stored byte is authenticated, and whether tampering is noticed cannot tell a
-// server which records are real.
+// A record is token ‖ ordinal ‖ AES-GCM(body). The ordinal numbers a value's
+// records from 0 to τ-1, across the group's runs, and the body is its share of
+// the value's stream. A dummy is sealed like any other record, around nothing
+// but zeros: so every stored byte is authenticated, and whether tampering is
+// noticed cannot tell a server which records are real.
 const (
 	tokenSize     = len(Token{})
 	bodyOffset    = tokenSize + 4
 	recordTagSize = 12
-	overhead      = bodyOffset + 1 + recordTagSize
-	spills        = 0x80
+	overhead      = bodyOffset + recordTagSize
 
 	// MaxInline is the largest payload that one record can hold.
 	MaxInline = 64 << 10
 
 	widthStep  = mask.BlockSize
 	minWidth   = 64
-	maxWidth   = (MaxInline + overhead + widthStep - 1) / widthStep * widthStep
+	maxWidth   = overhead + MaxInline + widthStep
 	maxRecords = 1<<31 - 1
 )
 
 func ordinalOf(record []byte) uint32 { return binary.BigEndian.Uint32(record[tokenSize:]) }
-
-// widthFor returns the least width that holds a payload whole, if there is one.
-func widthFor(size int) int {
-	return min(max((size+overhead+widthStep-1)/widthStep*widthStep, minWidth), maxWidth)
-}
-
-// recordsFor returns how many records the items take.
-func recordsFor(items []Item, width int) (n int) {
-	room := width - overhead
-	for i := range items {
-		n++
-		if size := len(items[i].Data); size > room {
-			n += (size - 1) / room
-		}
-	}
-	return n
-}
 
 // Draft is a group about to be written: its header, and what its new run holds.
 type Draft struct {
@@ -57,8 +38,9 @@ type Draft struct {
 	items []Item
 }
 
-// slot is what one position of a run will hold. A negative item is a dummy.
-type slot struct{ value, ordinal, item, piece int32 }
+// slot is what one position of a run will hold. Its body starts offset bytes
+// into an item, or is a dummy if item is negative.
+type slot struct{ value, ordinal, item, offset int32 }
 
 // RunWriter produces a run's records in their stored order, a few at a
 // time. It is the paper's RcdEnc.
@@ -84,15 +66,17 @@ func (w *RunWriter) Start(c *Codec, d *Draft) *Run {
 	run := &h.Runs[d.Kept]
 	c.fill(run.Seed[:])
 	w.aead, w.stream = c.runCipher(&run.Seed), c.Instance.secret.Stream(run.Seed)
-	item := 0
+	item, room := 0, h.Width-overhead
 	for v := range h.Values {
 		w.tokens = append(w.tokens, c.Token(h.Values[v].Label))
-		ordinal := h.held(&h.Values[v], d.Kept)
+		ordinal, offset := h.held(&h.Values[v], d.Kept), 0
 		for ; item < len(d.items) && d.items[item].Label == h.Values[v].Label; item++ {
-			for piece := range recordsFor(d.items[item:item+1], h.Width) {
-				w.slots = append(w.slots, slot{int32(v), int32(ordinal), int32(item), int32(piece)})
+			size := d.items[item].size()
+			for ; offset < size; offset += room {
+				w.slots = append(w.slots, slot{int32(v), int32(ordinal), int32(item), int32(offset)})
 				ordinal++
 			}
+			offset -= size
 		}
 		for ; ordinal < run.Tau; ordinal++ {
 			w.slots = append(w.slots, slot{int32(v), int32(ordinal), -1, 0})
@@ -114,11 +98,12 @@ func (w *RunWriter) Write(chunk []byte, offset int) {
 		dst := chunk[i*width:]
 		*(*Token)(dst) = w.tokens[s.value]
 		binary.BigEndian.PutUint32(dst[tokenSize:], uint32(s.ordinal))
-		body, used := dst[bodyOffset:width-recordTagSize], 0
-		if s.item >= 0 {
-			used = putPiece(body, &w.draft.items[s.item], int(s.piece))
+		body := dst[bodyOffset : width-recordTagSize]
+		if s.item < 0 {
+			clear(body)
+		} else {
+			putStream(body, w.draft.items[s.item:], int(s.offset))
 		}
-		clear(body[used:])
 		w.aead.Seal(body[:0], w.codec.recordNonce(dst), body, nil)
 	}
 	w.stream.XOR(chunk, chunk, offset)
@@ -137,29 +122,4 @@ func (w *RunWriter) warm(slots []slot) {
 			w.sink ^= data[0] ^ data[len(data)/2] ^ data[len(data)-1]
 		}
 	}
-}
-
-func putPiece(body []byte, item *Item, piece int) (used int) {
-	room := len(body) - 1
-	data := item.Data[piece*room:]
-	n := copy(body[:room], data)
-	body[n] = byte(item.Kind)
-	if n < len(data) {
-		body[n] |= spills
-	}
-	return n + 1
-}
-
-// splitBody finds the marker: the last byte that is not zero.
-func splitBody(body []byte) (data []byte, marker byte) {
-	n := len(body)
-	for n >= 8 && binary.LittleEndian.Uint64(body[n-8:]) == 0 {
-		n -= 8
-	}
-	for n--; n >= 0; n-- {
-		if body[n] != 0 {
-			return body[:n:n], body[n]
-		}
-	}
-	return nil, byte(dummy)
 }
