@@ -1,6 +1,7 @@
 package main
 
 import (
+	"database/sql"
 	"strings"
 	"testing"
 
@@ -14,7 +15,20 @@ func TestMain(m *testing.M) {
 
 // TestScripts runs each testdata/*.txtar, where "exec pmcdb" is the real program.
 func TestScripts(t *testing.T) {
-	testscript.Run(t, testscript.Params{Dir: "testdata", RequireExplicitExec: true})
+	testscript.Run(t, testscript.Params{
+		Dir:                 "testdata",
+		RequireExplicitExec: true,
+		Cmds:                map[string]func(*testscript.TestScript, bool, []string){"plainsql": plainSQL},
+	})
+}
+
+// plainSQL is the command "plainsql FILE SQL", which runs SQL on a file of plain SQLite.
+func plainSQL(ts *testscript.TestScript, _ bool, args []string) {
+	db, err := sql.Open("sqlite3", ts.MkAbs(args[0]))
+	ts.Check(err)
+	defer db.Close()
+	_, err = db.Exec(args[1])
+	ts.Check(err)
 }
 
 func TestEveryCommandHasHelpWithAnExample(t *testing.T) {
