@@ -152,6 +152,10 @@ func (ch *checks) noteForeignKeys(seen *scratch.Change, rowidUnknown bool) {
 		if seen.Old != nil && (seen.New == nil || slices.ContainsFunc(k.To, func(at int) bool { return seen.Old[at] != seen.New[at] })) {
 			ch.children(k, seen.Old)
 		}
+		// The orphans at hand could cancel a violation that all of them would not.
+		if k.Child == t && k.ChildIndex != nil && seen.Event == scratch.AfterInsert {
+			ch.children(k, seen.New)
+		}
 	}
 }
 

@@ -113,6 +113,10 @@ func (c *Conn) vacuum(ctx context.Context, p *program) error {
 	if err != nil {
 		return err
 	}
+	// SQLite copies views and triggers last, by inserting them into sqlite_master.
+	if objects := c.schema.Objects; len(objects) > 0 && objects[len(objects)-1].Tree == schema.NoTree {
+		c.scratch.Tally.LastRowid = int64(len(objects))
+	}
 	return c.db.Vacuum(ctx, c.busyTimeout)
 }
 

@@ -33,6 +33,9 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 		c.scratch.Tally = before
 		if exact := c.tryUnwatched(ctx, k); exact != nil {
 			err = exact
+		} else if failure.ExtendedCode == sqlite3.ErrConstraintForeignKey {
+			// Watched, the keys are checked at the end, so the trial has seen every row.
+			return c.evaluate(ctx, k)
 		}
 	}
 	return cur, err
