@@ -48,13 +48,28 @@ func (c *Conn) runChange(ctx context.Context, k call) (*cursor, error) {
 		if milder, ok := withoutRollback(k.text); ok {
 			return c.runMildly(ctx, k, milder)
 		}
-		if !c.config.DenyScan {
-			if err := c.scanTouched(ctx, k.program); err != nil {
-				return nil, err
-			}
+		if err := c.scanBeforeRollback(ctx, k); err != nil {
+			return nil, err
 		}
 	}
 	return c.tryUntilFinal(ctx, k)
+}
+
+// scanBeforeRollback fetches all that a statement touches. Under scan=deny a trial may
+// run, since a clash that it finds is real, unless a trigger could miss a row and so
+// end the transaction for nothing.
+func (c *Conn) scanBeforeRollback(ctx context.Context, k call) error {
+	if !c.config.DenyScan {
+		return c.scanTouched(ctx, k.program)
+	}
+	for _, trigger := range k.access.triggers {
+		for _, s := range trigger.steps {
+			if s.needed && slices.Contains(k.touched, s.table) && !c.tx.holds(s.table) {
+				return scan{s.table, "a trigger reads it in a statement that can end in ROLLBACK", "use ABORT instead"}.denied()
+			}
+		}
+	}
+	return nil
 }
 
 func (c *Conn) tryUntilFinal(ctx context.Context, k call) (*cursor, error) {

@@ -98,11 +98,23 @@ func argument(decoded any) (any, error) {
 	return decoded, nil
 }
 
-var givesRows = regexp.MustCompile(`(?is)^(\s|/\*.*?\*/)*(SELECT|VALUES|PRAGMA|EXPLAIN|WITH)\b|\bRETURNING\b`)
+var (
+	givesRows = regexp.MustCompile(`(?is)^(\s|/\*.*?\*/)*(SELECT|VALUES|PRAGMA|EXPLAIN|WITH)\b`)
+	returning = regexp.MustCompile(`(?i)\bRETURNING\b`)
+)
 
 // On runs the statement as a program would: through Query if it can give
 // rows, and otherwise through Exec.
 func (s Step) On(runner Runner) Outcome {
+	if returning.MatchString(s.SQL) {
+		outcome := Query(runner, s.SQL, s.Args...)
+		if outcome.Err != nil {
+			// SQLite hands out rows before it commits, and pmcdb after. Those
+			// of a write that then fails stand for nothing.
+			return Outcome{Err: outcome.Err}
+		}
+		return outcome
+	}
 	if givesRows.MatchString(s.SQL) {
 		return Query(runner, s.SQL, s.Args...)
 	}

@@ -1,0 +1,51 @@
+package conformance
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/pmcdb/pmcdb/internal/testenv"
+	"github.com/pmcdb/pmcdb/internal/twin"
+)
+
+func TestMain(m *testing.M) { testenv.Main(m) }
+
+// configuration is one way to run pmcdb. All must give SQLite's answers.
+type configuration struct {
+	name   string
+	target twin.Target
+	strict bool
+	seeds  uint64 // how many generated scripts it runs by default
+}
+
+var (
+	embedded twin.Target = twin.Embedded
+	memory   twin.Target = twin.Memory
+)
+
+var configurations = []configuration{
+	{name: "embedded", target: embedded, seeds: 8},
+	{name: "memory", target: memory.With("lambda=2"), seeds: 60},
+	{name: "strict", target: memory.With("lambda=2&strict=on"), strict: true, seeds: 12},
+	{name: "cache", target: memory.With("lambda=2&cache=64MiB"), seeds: 20},
+	{name: "deployed", target: deployed, seeds: 2},
+}
+
+// deployed is the target of three server processes with mutual TLS.
+func deployed(t testing.TB) (subject, plain twin.Database) {
+	return twin.Database{Driver: "pmcdb", DSN: testenv.Processes(t, testenv.Options{}).DSN()}.With("_sync=OFF"), twin.Plain(t)
+}
+
+func eachConfiguration(t *testing.T, test func(*testing.T, configuration)) {
+	for _, c := range configurations {
+		t.Run(c.name, func(t *testing.T) { test(t, c) })
+	}
+}
+
+// adapt allows scans under strict=on, whose purpose is that joins scan.
+func (c configuration) adapt(script string) string {
+	if c.strict {
+		return strings.ReplaceAll(script, "scan=deny", "scan=allow")
+	}
+	return script
+}

@@ -1,0 +1,120 @@
+package generate
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+)
+
+// Script returns the lines of the seed's case file: a schema, its rows, and
+// about that many further statements.
+func Script(seed uint64, statements int) []string {
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0))}
+	for range 2 + g.IntN(2) {
+		g.createTable()
+	}
+	for _, t := range g.tables {
+		g.fill(t)
+	}
+	for range pick(g, 0, 0, 1, 2) {
+		g.createTrigger()
+	}
+	g.reopen()
+	for end := len(g.lines) + statements; len(g.lines) < end; {
+		switch n := g.IntN(100); {
+		case n < 3:
+			g.reopen()
+		case n < 11:
+			g.transaction()
+		default:
+			g.statement()
+		}
+	}
+	return g.lines
+}
+
+// reopen mostly denies scans, since pmcdb would rather scan tables this small.
+func (g *generator) reopen() {
+	g.emit("-- open: _fk=%t%s", g.chance(80), g.maybe(65, "&scan=deny"))
+}
+
+func (g *generator) fill(t *table) {
+	g.emit("INSERT OR IGNORE INTO %s(id, a, b, c) VALUES %s", t.name, g.list(12, func() string {
+		return fmt.Sprintf("(%d, %s)", g.IntN(12), g.list(3, g.literal))
+	}))
+	if g.chance(40) {
+		g.emit("WITH RECURSIVE n(i) AS (SELECT 12 UNION ALL SELECT i + 1 FROM n WHERE i < %d) "+
+			"INSERT OR IGNORE INTO %s(id, a, b, c) SELECT i, i %% 97, i * 7 %% 150, i / 3 FROM n", pick(g, 40, 40, 200), t.name)
+	}
+}
+
+func (g *generator) transaction() {
+	g.emit("%s", pick(g, "BEGIN", "BEGIN", "BEGIN IMMEDIATE", "SAVEPOINT s"))
+	for range 2 + g.IntN(10) {
+		if g.chance(25) {
+			g.emit("%s %s", pick(g, "SAVEPOINT", "SAVEPOINT", "ROLLBACK TO", "ROLLBACK TO", "RELEASE"), pick(g, "s", "u"))
+		}
+		g.statement()
+	}
+	if g.chance(85) {
+		g.emit("COMMIT")
+	}
+	// This also ends a transaction whose commit a deferred key has refused.
+	g.emit("ROLLBACK")
+}
+
+func (g *generator) statement() {
+	switch n := g.IntN(100); {
+	case n < 45:
+		g.emit("%s", g.query())
+	case n < 47:
+		g.emit("SELECT last_insert_rowid(), changes()")
+	case n < 52:
+		g.alter()
+	default:
+		g.emit("%s%s", g.write(), g.maybe(15, " RETURNING *"))
+	}
+}
+
+func (g *generator) write() string {
+	t := g.table()
+	u := use{t, t.name}
+	or := g.maybe(35, " OR "+g.resolution())
+	switch g.IntN(10) {
+	case 0, 1:
+		return "DELETE FROM " + t.name + g.where(u)
+	case 2, 3, 4:
+		return "UPDATE" + or + " " + t.name + " SET " + g.list(1+g.IntN(2), func() string { return g.assignment(u) }) + g.where(u)
+	case 5:
+		source := use{g.table(), "p"}
+		if g.chance(30) {
+			return "UPDATE" + or + " " + t.name + " SET c = 1 FROM " + source.name + " p" + g.where(source) + " AND " + g.link(u, source)
+		}
+		return "INSERT" + or + " INTO " + t.name + "(a, b) SELECT " + g.list(2, func() string { return g.anyColumn(source) }) + " FROM " + source.name + " p" + g.where(source)
+	}
+	columns := t.columns[g.IntN(2):]
+	rows := g.list(pick(g, 1, 1, 1, 3), func() string { return "(" + g.list(len(columns), g.literal) + ")" })
+	upsert := " ON CONFLICT" + g.maybe(70, "("+pick(g, t.unique...)+")") + pick(g, " DO NOTHING", " DO UPDATE SET "+g.assignment(u), " DO UPDATE SET b = excluded.a")
+	return "INSERT" + or + " INTO " + t.name + "(" + strings.Join(columns, ", ") + ") VALUES " + rows + g.maybe(25, upsert)
+}
+
+func (g *generator) assignment(u use) string {
+	return pick(g, u.columns...) + " = " + pick(g, g.literal(), g.literal(), g.anyColumn(u), g.anyColumn(u)+" + 1")
+}
+
+// Shrink removes lines for as long as the script still fails.
+func Shrink(lines []string, fails func([]string) bool) []string {
+	for size := len(lines) / 2; size > 0; {
+		before := len(lines)
+		for end := len(lines); end > 0; end -= size {
+			if shorter := slices.Concat(lines[:max(end-size, 0)], lines[end:]); fails(shorter) {
+				lines = shorter
+			}
+		}
+		if size > 1 || len(lines) == before {
+			size /= 2
+		}
+	}
+	return lines
+}

@@ -1,0 +1,150 @@
+package reliability
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/pmcdb/pmcdb/internal/failpoint"
+	"github.com/pmcdb/pmcdb/internal/testenv"
+	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// patience ends a wait for something that is not going to happen.
+const patience = 2 * time.Minute
+
+var roles = map[string]wire.Role{"sss": wire.RoleSSS, "iws": wire.RoleIWS, "rss": wire.RoleRSS}
+
+// server returns the process of the party with this name, or nil for the client's.
+func (s site) server(party string) *testenv.Process {
+	if role, ok := roles[party]; ok && s.cluster != nil {
+		return s.cluster.Server(role)
+	}
+	return nil
+}
+
+func TestCrashAtEveryPoint(t *testing.T) {
+	var kills atomic.Int64
+	lanes := newLanes(t, 8)
+	for name, newSite := range sites {
+		for _, point := range failpoint.Names() {
+			for _, nth := range size([]int{1}, []int{1, 2, 3}) {
+				lanes.run(fmt.Sprint(name, "/", point, "/", nth), func(t *testing.T) {
+					crashAt(t, newSite(t), point, nth)
+					kills.Add(1)
+				})
+			}
+		}
+	}
+	lanes.wait()
+	t.Logf("%d kills at %d points", kills.Load(), len(failpoint.Names()))
+}
+
+func crashAt(t *testing.T, s site, point string, nth int) {
+	l := newLedger(t, s.With("lambda=2"))
+	party, _, _ := strings.Cut(point, ".")
+	crash := fmt.Sprint(crashEnv, "=", point, " ", nth)
+	var w *worker
+	server := s.server(party)
+	if server == nil {
+		w = startWorker(l, crash)
+		await(t, w.exited)
+	} else {
+		server.Start(crash)
+		w = startWorker(l)
+		await(t, server.Exited())
+		server.Start()
+	}
+	if killed := w.finish(l); killed != (server == nil) {
+		t.Fatal("the wrong process has died, or none")
+	}
+	s.requireNoOrphans(t)
+	if strings.Contains(point, "rotate") {
+		twin.Must(t, rotate(s.DSN))
+	}
+	l.advance(2)
+	l.verify(l.done, l.done)
+}
+
+func await(t *testing.T, event <-chan struct{}) {
+	t.Helper()
+	select {
+	case <-event:
+	case <-time.After(patience):
+		t.Fatal("waited in vain")
+	}
+}
+
+// TestRandomKills kills a busy party again and again, on one database per lane.
+func TestRandomKills(t *testing.T) {
+	var kills, commits atomic.Int64
+	lanes := newLanes(t, 10)
+	for lane := range size(2, 10) {
+		name, parties := "deployed", []string{"sss", "iws", "rss", "client"}
+		if lane%4 == 1 {
+			name, parties = "embedded", []string{"client", "client"}
+		}
+		lanes.run(fmt.Sprint(name, "/", lane), func(t *testing.T) {
+			s, random := sites[name](t), rand.New(rand.NewPCG(uint64(lane), 0))
+			l := newLedger(t, s.With("lambda=2"))
+			for i := range size(len(parties), 40) {
+				killAtRandom(l, s.server(parties[i%len(parties)]), random)
+				kills.Add(1)
+			}
+			commits.Add(int64(l.done))
+			if size(false, true) {
+				s.requireNoOrphans(t)
+			}
+		})
+	}
+	lanes.wait()
+	t.Logf("%d kills among %d commits", kills.Load(), commits.Load())
+}
+
+func killAtRandom(l *ledger, server *testenv.Process, random *rand.Rand) {
+	w := startWorker(l)
+	select {
+	case <-w.started:
+	case <-w.exited:
+		l.t.Fatal("the client could not start:", w.lastWords)
+	}
+	time.Sleep(time.Duration(random.Int64N(int64(200 * time.Millisecond))))
+	if server == nil {
+		w.kill()
+	} else {
+		server.Kill()
+		server.Start()
+	}
+	w.finish(l)
+}
+
+func TestSecondProcessOnAnEmbeddedDatabase(t *testing.T) {
+	l := newLedger(t, embedded(t).With("_sync=OFF&lambda=2&_busy_timeout=60000"))
+	pinned, reader := single(t, l.Database), single(t, l.With("cache=1MiB"))
+	twin.Must(t, twin.Query(pinned, "BEGIN").Err)
+	twin.Must(t, l.compare(pinned, "SELECT * FROM progress"))
+
+	w := startWorker(l)
+	for n := 0; n < 15; time.Sleep(5 * time.Millisecond) {
+		select {
+		case <-w.exited:
+			t.Fatal("the other process has stopped:", w.lastWords)
+		default:
+		}
+		var total int
+		acknowledged := int(w.acknowledged.Load())
+		twin.Must(t, reader.QueryRow("SELECT done, (SELECT sum(balance) FROM account) FROM progress WHERE id = 1").Scan(&n, &total))
+		if n < acknowledged || total != 1600 {
+			t.Fatalf("read transaction %d and a total of %d, after %d was acknowledged", n, total, acknowledged)
+		}
+		twin.Must(t, twin.Exec(reader, "UPDATE account SET balance = balance WHERE id = 1").Err)
+	}
+	// The other process has run VACUUM by now.
+	twin.Must(t, l.compare(pinned, "SELECT * FROM entry"))
+	twin.Must(t, pinned.Close())
+	w.finish(l)
+}

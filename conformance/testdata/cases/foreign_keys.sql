@@ -1,0 +1,96 @@
+-- Foreign keys: every action, deferral, composite and self-referring keys, affinity and collation.
+CREATE TABLE p(id INTEGER PRIMARY KEY, code TEXT COLLATE NOCASE UNIQUE, x, y, UNIQUE(x, y))
+CREATE TABLE plain(p REFERENCES p)
+CREATE TABLE cascades(id INTEGER PRIMARY KEY, p INTEGER REFERENCES p ON DELETE CASCADE ON UPDATE CASCADE)
+CREATE TABLE grand(c INTEGER REFERENCES cascades ON DELETE CASCADE)
+CREATE TABLE nulls(code TEXT REFERENCES p(code) ON DELETE SET NULL ON UPDATE SET NULL)
+CREATE TABLE defaults(p INTEGER DEFAULT 9 REFERENCES p ON DELETE SET DEFAULT)
+CREATE TABLE both_(y, x, FOREIGN KEY(x, y) REFERENCES p(x, y) ON UPDATE CASCADE ON DELETE RESTRICT)
+CREATE TABLE later(p INTEGER REFERENCES p DEFERRABLE INITIALLY DEFERRED)
+CREATE TABLE texts(p TEXT REFERENCES p ON DELETE CASCADE)
+CREATE TABLE tree(id INTEGER PRIMARY KEY, up INTEGER REFERENCES tree ON DELETE CASCADE)
+INSERT INTO p VALUES(1,'a',1,1),(2,'b',1,2),(3,'c',2,1),(4,'d',2,2),(5,'e',3,1),(6,'f',3,2),(7,'g',4,1),(8,'h',4,2),(9,'i',5,1),(10,'j',5,2)
+INSERT INTO plain VALUES(1),('7'),(404)
+INSERT INTO cascades VALUES(1,2),(2,2),(3,3)
+INSERT INTO grand VALUES(1),(2),(3)
+INSERT INTO nulls VALUES('B'),('c'),('D')
+INSERT INTO defaults VALUES(2),(4)
+INSERT INTO both_ VALUES(1,3),(NULL,77)
+INSERT INTO later VALUES(6)
+INSERT INTO texts VALUES('08'),('8'),('8.0')
+INSERT INTO tree VALUES(1,NULL),(2,1),(3,2),(4,3),(5,4),(6,5),(7,6),(8,NULL),(9,8)
+-- open: _fk=1
+PRAGMA foreign_keys
+PRAGMA foreign_key_check
+SELECT * FROM pragma_foreign_key_check('plain')
+DELETE FROM p WHERE id = 1 -- fails
+DELETE FROM p WHERE id = 7 -- fails
+DELETE FROM p WHERE id = 2
+SELECT changes(), total_changes()
+DELETE FROM p WHERE id = 8
+SELECT * FROM texts
+UPDATE p SET id = 33, code = 'cc' WHERE id = 3
+INSERT INTO nulls VALUES('E')
+INSERT INTO plain VALUES('10')
+INSERT INTO plain VALUES('ten') -- fails
+-- open: _fk=1&scan=deny
+INSERT INTO cascades VALUES(NULL, '4')
+INSERT INTO both_ VALUES(2,3)
+INSERT INTO both_ VALUES(3,2) -- fails
+INSERT INTO both_ VALUES(3,NULL)
+UPDATE p SET y = 7 WHERE id = 5
+DELETE FROM tree WHERE id = 2
+SELECT * FROM tree WHERE id IN (1,7)
+INSERT INTO tree VALUES(20,21),(21,20)
+INSERT INTO tree VALUES(22,7) -- fails
+REPLACE INTO tree VALUES(8,1)
+INSERT INTO later VALUES(50) -- fails
+BEGIN
+INSERT INTO later VALUES(50)
+COMMIT -- fails
+INSERT INTO p(id) VALUES(50)
+COMMIT
+BEGIN
+INSERT INTO later VALUES(4)
+COMMIT
+BEGIN
+INSERT INTO later VALUES(51)
+SAVEPOINT s
+INSERT INTO p(id) VALUES(51)
+ROLLBACK TO s
+COMMIT -- fails
+DELETE FROM later WHERE p = 51
+COMMIT
+-- open: _fk=1
+DELETE FROM p WHERE id = 5 -- fails
+BEGIN
+DELETE FROM p WHERE id = 50
+COMMIT -- fails
+INSERT INTO p(id) VALUES(50)
+COMMIT
+BEGIN
+PRAGMA defer_foreign_keys = ON
+DELETE FROM p WHERE id = 1
+PRAGMA defer_foreign_keys
+COMMIT -- fails
+UPDATE plain SET p = 9 WHERE p = 1
+COMMIT
+PRAGMA defer_foreign_keys
+BEGIN
+PRAGMA foreign_keys = OFF
+INSERT INTO plain VALUES(405) -- fails
+COMMIT
+PRAGMA foreign_keys = OFF
+INSERT INTO plain VALUES(406)
+PRAGMA foreign_keys = ON
+UPDATE plain SET p = p WHERE p = 406 -- fails
+DELETE FROM plain WHERE p = 406
+DROP TABLE p -- fails
+DROP TABLE cascades
+SELECT * FROM grand
+INSERT INTO grand VALUES(1) -- fails
+CREATE TABLE cascades(id INTEGER PRIMARY KEY)
+INSERT INTO cascades VALUES(1)
+INSERT INTO grand VALUES(1)
+CREATE TABLE odd(x REFERENCES p(x))
+INSERT INTO odd VALUES(1) -- fails

@@ -1,0 +1,15 @@
+-- SQLite counts foreign-key violations up and down, so rows that were orphans already can decide a later write.
+CREATE TABLE a(id INTEGER PRIMARY KEY, up INTEGER REFERENCES a)
+INSERT INTO a VALUES(1,10),(2,9),(3,9),(6,10),(7,NULL),(8,8)
+CREATE TABLE b(id TEXT PRIMARY KEY, up INTEGER REFERENCES b ON DELETE SET NULL, v)
+INSERT INTO b VALUES(9,'ab',0),(10,9,0)
+CREATE TABLE c(id INTEGER PRIMARY KEY, up REFERENCES c DEFERRABLE INITIALLY DEFERRED)
+INSERT INTO c VALUES(1,5)
+CREATE TABLE lost(id INTEGER PRIMARY KEY, p REFERENCES nowhere)
+INSERT INTO lost VALUES(1,1)
+-- open: _fk=1&scan=deny
+SELECT * FROM lost WHERE id = 1
+INSERT INTO a VALUES(10,404) -- fails
+INSERT INTO a(up) VALUES(10),(6),(7) -- fails
+UPDATE OR REPLACE b SET v = 1, up = 9 WHERE up = 'ab'
+INSERT INTO c VALUES(5,404)
