@@ -87,6 +87,8 @@ func TestAmbiguityNamesTheFlagThatSettlesIt(t *testing.T) {
 		{clean + "2 rows\n", "line 5", "--last-line 4", Options{LastLine: 4}, cleanRead},
 		{"a,b;c\nx,y;z\n", "both", "--delimiter ';'", Options{Delimiter: ";"}, `a,b TEXT,c TEXT,["x,y" "z"]`},
 		{"name\nWu, Al\nLi, Bo\n", "line 1", "--header-line", Options{Delimiter: "tab"}, `name TEXT,["Wu, Al"]["Li, Bo"]`},
+		{"Staff, March\nname,age\nAl,3\n", "line 2", "--header-line 2", Options{HeaderLine: 2}, `name TEXT,age INTEGER,["Al" "3"]`},
+		{"a,b\nkg,cm\n1,2\n", "line 2", "--first-line 3", Options{FirstLine: 3}, `a INTEGER,b INTEGER,["1" "2"]`},
 		{"1,x\n2,y\n", "line 1", "--no-header", Options{NoHeader: true}, `column_1 INTEGER,column_2 TEXT,["1" "x"]["2" "y"]`},
 		{"a,b\nx,5'10\"\n", "line 2", "--lenient", Options{Lenient: true}, `a TEXT,b TEXT,["x" "5'10\""]`},
 		{"a,b\nx\n", "line 2", "--lenient", Options{Lenient: true}, `a TEXT,b TEXT,["x" ""]`},
@@ -152,6 +154,8 @@ func TestWhatIsKeptOrInterpretedIsNoted(t *testing.T) {
 		{",a,A,a_2\n0,x,y,z\n", Options{}, `column_1 INTEGER,a TEXT,A_3 TEXT,a_2 TEXT,["0" "x" "y" "z"]`, `"A_3"`},
 		{"a;b\n1,5;01/02/2024\n", Options{}, `a TEXT,b TEXT,["1,5" "01/02/2024"]`, "YYYY-MM-DD"},
 		{"a;b\nx;1.234\n", Options{}, `a TEXT,b REAL,["x" "1.234"]`, "decimal point"},
+		{"a\nx\n\n\"\"\n", Options{}, `a TEXT,["x"][""]`, ""},
+		{"a,b\nNA,n/a\n1,2\n", Options{}, `a TEXT,b TEXT,["NA" "n/a"]["1" "2"]`, "not a plain number"},
 		{"a\nkg\n1.50\n", Options{FirstLine: 3, Types: []string{"A=real"}}, `a REAL,["1.50"]`, ""},
 	} {
 		got, notes, err := read(c.text, c.opts)

@@ -2,6 +2,7 @@ package csvfile
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -18,6 +19,12 @@ func (f *File) skipTitle(s sample) (sample, error) {
 	if s.startsWithData() {
 		return s, &Error{header.line, "this row looks like data, not like column names",
 			fmt.Sprintf("use --no-header if the file has none, or --header-line %d if these are the names", header.line)}
+	}
+	if f.opts.FirstLine == 0 && s.hasSecondHeader() {
+		second := s.rows[1].line
+		return s, &Error{second, "this row has words above columns of numbers, like a header under a title",
+			fmt.Sprintf("use --header-line %d if it names the columns, --first-line %d to leave it out, or --header-line %d if it is data",
+				second, second+1, header.line)}
 	}
 	if at > 0 {
 		f.note("took line %d as the header and left out the title above it (--header-line chooses another)", header.line)
@@ -55,24 +62,43 @@ func isTitle(above []record, header record) bool {
 	return widest <= header.filled()/2 && (apart || widest == 1 && header.filled() > 2)
 }
 
-// startsWithData reports whether the first row has a number atop every column of numbers.
-func (s sample) startsWithData() bool {
-	first, rest, found := s.rows[0], s.rows[1:], false
-	for i, name := range first.fields {
+// aboveNumbers returns the cells of a row that stand above columns of mostly numbers.
+func (s sample) aboveNumbers(at int) (cells []string) {
+	below := s.rows[at+1:]
+	for i, cell := range s.rows[at].fields {
 		numbers := 0
-		for _, row := range rest {
+		for _, row := range below {
 			if IsDecimal(row.field(i)) {
 				numbers++
 			}
 		}
-		if 2*numbers > len(rest) {
-			if !IsDecimal(name) {
-				return false
-			}
-			found = true
+		if 2*numbers > len(below) {
+			cells = append(cells, cell)
 		}
 	}
-	return found
+	return cells
+}
+
+// startsWithData reports whether the first row has a number atop every column of numbers.
+func (s sample) startsWithData() bool {
+	cells := s.aboveNumbers(0)
+	return len(cells) > 0 && !slices.ContainsFunc(cells, func(cell string) bool { return !IsDecimal(cell) })
+}
+
+var (
+	noName = regexp.MustCompile(`(?i)^[^\pL]*$|^\s*(n/?a|nan|null|none|unknown|\\N|#.*)\s*$|^\s*\d`)
+	prose  = regexp.MustCompile(`^ |:\s*$|\d{4}`)
+)
+
+// hasSecondHeader reports whether the second row has a name atop every column of
+// numbers. One such name may be a stray value, unless the first row reads like a title.
+func (s sample) hasSecondHeader() bool {
+	if len(s.rows) < 3 {
+		return false
+	}
+	cells := s.aboveNumbers(1)
+	return !slices.ContainsFunc(cells, noName.MatchString) &&
+		(len(cells) > 1 || len(cells) == 1 && slices.ContainsFunc(s.rows[0].fields, prose.MatchString))
 }
 
 // readHeader takes the column names, and notices a space after every delimiter.

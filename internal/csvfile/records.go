@@ -55,7 +55,9 @@ func (f *File) records(text io.Reader, delimiter rune, lenient bool) iter.Seq2[r
 				return
 			}
 			line, _ := r.FieldPos(0)
-			if slices.ContainsFunc(fields, hasText) && !yield(record{f.skip + line, fields}, nil) {
+			// In a table of one column, "" is a row. The reader has skipped empty lines.
+			quotedEmpty := len(f.names) == 1 && len(fields) == 1 && fields[0] == "" && !r.TrimLeadingSpace
+			if (quotedEmpty || slices.ContainsFunc(fields, hasText)) && !yield(record{f.skip + line, fields}, nil) {
 				return
 			}
 		}
