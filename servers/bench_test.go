@@ -1,5 +1,3 @@
-//go:build unix
-
 package servers_test
 
 import (

@@ -9,10 +9,12 @@ import (
 // WitnessSize is the size of one record's witness.
 const WitnessSize = BlockSize
 
+const witnessKey = "pmcdb/v1 witness"
+
 // witnessCipher has a fixed, public key. The paper's H′(x) is its encryption of
 // x, XORed with x: without that feed-forward, anyone could invert it.
 var witnessCipher = func() (c blockCipher) {
-	c.init((*[BlockSize]byte)([]byte("pmcdb/v1 witness")))
+	c.init((*[BlockSize]byte)([]byte(witnessKey)))
 	return c
 }()
 

@@ -62,3 +62,5 @@ func TestPostgresBadURLKeepsItsPasswordOutOfTheError(t *testing.T) {
 	st.Is(t, err, wire.ErrInvalid)
 	st.Equal(t, "password shown", strings.Contains(err.Error(), "hunter2"), false)
 }
+
+func BenchmarkPostgres(b *testing.B) { st.Benchmark(b, fresh(b), true) }

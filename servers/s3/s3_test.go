@@ -92,3 +92,5 @@ func TestOpenRefuses(t *testing.T) {
 		}
 	}
 }
+
+func BenchmarkS3(b *testing.B) { st.Benchmark(b, fresh(b), true) }

@@ -60,8 +60,8 @@ type stream struct {
 	failure       error // set before filled is closed
 }
 
-func (s *stream) open(ctx context.Context, f feed, tickets [][]byte) error {
-	s.feed, s.current, s.message.Tickets = f, buffer.Get(feedBytes), tickets
+func (s *stream) open(ctx context.Context, f feed, size int, tickets [][]byte) error {
+	s.feed, s.current, s.message.Tickets = f, buffer.Get(min(size, feedBytes)), tickets
 	return s.fill(ctx, s.current)
 }
 

@@ -136,7 +136,7 @@ func (s *slot) prepare(ctx context.Context, f feed, ticket []byte) error {
 	}
 	s.records.Data = s.records.Data[:0]
 	var in stream
-	err := in.open(ctx, f, [][]byte{ticket})
+	err := in.open(ctx, f, s.size, [][]byte{ticket})
 	defer in.close()
 	if err != nil {
 		return err

@@ -155,7 +155,7 @@ func (r *round) shuffleAndMatch(ctx context.Context) error {
 	for i, query := range r.queries {
 		tickets[i] = query.GetTicket()
 	}
-	err := r.stream.open(ctx, feed{reader: reader{service: r.Service, rights: &r.rights, runs: r.runs}, queries: r.queries}, tickets)
+	err := r.stream.open(ctx, feed{reader: reader{service: r.Service, rights: &r.rights, runs: r.runs}, queries: r.queries}, r.size, tickets)
 	defer r.stream.close()
 	if err != nil {
 		return err

@@ -35,7 +35,7 @@ func (s *Service) Stage(ctx context.Context, recv wire.Recv[wire.StageRequest]) 
 	if err := rights.CheckWriter(); err != nil {
 		return nil, err
 	}
-	st := stager{Service: s, rights: rights, data: buffer.Get(stageBytes + store.PartSize)}
+	st := stager{Service: s, rights: rights, data: buffer.Get(0)}
 	defer st.data.Free()
 	for {
 		req, err := recv()
@@ -59,7 +59,7 @@ type stager struct {
 	epoch   uint64
 	durable bool
 
-	data  *buffer.Buffer // never outgrown, so the parts can point into it
+	data  *buffer.Buffer // the parts' bytes, which move as it grows
 	parts []store.Part
 	open  bool // the last part's run goes on
 }
@@ -117,7 +117,7 @@ func (st *stager) add(ctx context.Context, piece *wire.Piece) error {
 		last := st.last()
 		n := min(len(data), store.PartSize-len(last.Data))
 		copy(st.data.Extend(n), data)
-		last.Data, data = last.Data[:len(last.Data)+n], data[n:]
+		last.Data, data = st.data.Data[len(st.data.Data)-len(last.Data)-n:], data[n:]
 	}
 	return nil
 }
@@ -135,7 +135,6 @@ func (st *stager) startPart(ctx context.Context, part store.Part) error {
 			return err
 		}
 	}
-	part.Data = st.data.Data[len(st.data.Data):]
 	st.parts = append(st.parts, part)
 	return nil
 }
@@ -154,6 +153,10 @@ func (st *stager) write(ctx context.Context, durable bool) error {
 		marks.StagedEpoch = max(marks.GetStagedEpoch(), st.epoch)
 		return nil
 	})
+	data := st.data.Data
+	for i, part := range st.parts {
+		st.parts[i].Data, data = data[:len(part.Data)], data[len(part.Data):]
+	}
 	err := st.store.Write(ctx, admit, st.parts, durable)
 	st.parts, st.data.Data = st.parts[:0], st.data.Data[:0]
 	return err

@@ -59,6 +59,9 @@ func (r *router) NonceBlind(ctx context.Context, req *NonceBlindRequest, send Se
 
 func (r *router) issuer(ctx context.Context, ticket []byte) (IWS, error) {
 	id := ReplicaOf(ticket)
+	if id == 0 {
+		return nil, ErrTicket
+	}
 	for i := range r.ids {
 		if r.ids[i].Load() == id {
 			return r.replicas[i], nil

@@ -8,15 +8,26 @@ import (
 	"google.golang.org/grpc"
 )
 
-// window is a fixed flow-control window. Fixing it also stops gRPC's bandwidth
-// probes, which add a ping to every small call.
-const window = 8 << 20
+const (
+	// window is a fixed flow-control window. Fixing it also stops gRPC's bandwidth
+	// probes, which add a ping to every small call.
+	window = 8 << 20
+	// socketBuffer lets a typical group cross in one system call.
+	socketBuffer = 256 << 10
+	// maxStreams bounds one connection's calls; further ones wait at the caller.
+	maxStreams = 1024
+	// workers keep the stacks that they have grown. A call that finds none idle
+	// gets a new goroutine.
+	workers = 8
+)
 
 // DialOptions returns what a connection to any of the servers needs, apart
 // from its credentials.
 func DialOptions() []grpc.DialOption {
 	return []grpc.DialOption{
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessage)),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessage), grpc.ForceCodecV2(newCodec())),
+		grpc.WithReadBufferSize(socketBuffer),
+		grpc.WithWriteBufferSize(socketBuffer),
 		grpc.WithStaticStreamWindowSize(window),
 		grpc.WithStaticConnWindowSize(4 * window),
 	}
@@ -27,6 +38,11 @@ func DialOptions() []grpc.DialOption {
 func ServerOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.MaxRecvMsgSize(MaxMessage),
+		grpc.ForceServerCodecV2(newCodec()),
+		grpc.MaxConcurrentStreams(maxStreams),
+		grpc.NumStreamWorkers(workers),
+		grpc.ReadBufferSize(socketBuffer),
+		grpc.WriteBufferSize(socketBuffer),
 		grpc.StaticStreamWindowSize(window),
 		grpc.StaticConnWindowSize(4 * window),
 	}

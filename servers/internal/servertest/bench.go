@@ -1,5 +1,3 @@
-//go:build unix
-
 package servertest
 
 import (
@@ -8,9 +6,7 @@ import (
 	"runtime"
 	"strings"
 	"sync/atomic"
-	"syscall"
 	"testing"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -128,13 +124,6 @@ func Benchmark(b *testing.B, stores Stores, grpc bool) {
 			b.ReportMetric(float64(indexCalls.Load()), "iws-calls/op")
 		})
 	}
-}
-
-// CPUTime returns what the process has used so far.
-func CPUTime(t testing.TB) time.Duration {
-	var usage syscall.Rusage
-	OK(t, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
 func counting(stores Stores, runsCalls, indexCalls *atomic.Int64) Stores {

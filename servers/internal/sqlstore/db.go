@@ -8,6 +8,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -38,14 +39,15 @@ type Dialect struct {
 	watch func(context.Context, *db) error
 }
 
-// db is a pool of connections that keep their prepared statements. The last one
-// used is the next one out, so a lone caller keeps its caches warm.
+// db is a pool of connections that keep their prepared statements. It prefers the
+// one that wrote last: after a commit, SQLite empties the caches of all others.
 type db struct {
 	pool    *sql.DB
 	dialect Dialect
 	name    string // of the server, for errors
 
 	cache    valueCache
+	writer   atomic.Pointer[conn]
 	sweeping atomic.Bool // sweepHolds is due
 	writing  sync.Mutex  // queues this process's writers, sparing them the database's back-off
 
@@ -82,8 +84,11 @@ func (d *db) acquire(ctx context.Context) (*conn, error) {
 		return nil, fmt.Errorf("%w: the %s store is closed", wire.ErrUnavailable, d.name)
 	}
 	if last := len(d.idle) - 1; last >= 0 {
+		if warm := slices.Index(d.idle, d.writer.Load()); warm >= 0 {
+			last = warm
+		}
 		c := d.idle[last]
-		d.idle = d.idle[:last]
+		d.idle = slices.Delete(d.idle, last, last+1)
 		d.mu.Unlock()
 		return c, nil
 	}
@@ -155,6 +160,7 @@ func (d *db) write(ctx context.Context, durable bool, update func(*conn) error) 
 		if err := c.setDurable(ctx, durable); err != nil {
 			return err
 		}
+		d.writer.Store(c)
 		defer d.cache.wrote()
 		err := c.transact(ctx, update)
 		if err != nil {

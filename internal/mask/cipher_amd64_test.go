@@ -1,0 +1,18 @@
+//go:build !purego
+
+package mask
+
+import "testing"
+
+// eachCipher runs test on every implementation that this processor can run.
+func eachCipher(t *testing.T, test func(*testing.T)) {
+	t.Helper()
+	aes, wide, witness := hasAES, hasWide, witnessCipher
+	defer func() { hasAES, hasWide, witnessCipher = aes, wide, witness }()
+	t.Run("best", test)
+	hasWide = false
+	t.Run("narrow", test)
+	hasAES, witnessCipher = false, blockCipher{}
+	witnessCipher.init((*[BlockSize]byte)([]byte(witnessKey)))
+	t.Run("portable", test)
+}
