@@ -71,7 +71,7 @@ func (r ranger) statement(pattern string) string {
 		"SELECT id, k FROM t WHERE "+filter+" ORDER BY "+r.page(),
 		"SELECT id, k FROM t WHERE "+filter+" ORDER BY "+r.page(),
 		"SELECT t.id, ok FROM t "+r.pick("JOIN", "LEFT JOIN")+" u ON u.id = g WHERE "+filter+" ORDER BY "+r.page(),
-		"SELECT "+r.pick("min(k)", "max(k)", "min(id), max(id)", "max(g)")+" FROM t WHERE "+filter,
+		"SELECT "+r.pick("min(k)", "max(k)", "min(id), max(id)", "max(g)", "id, min(k)", "id, max(k)")+" FROM t WHERE "+filter,
 		"SELECT id FROM t WHERE k = (SELECT "+r.pick("min", "max")+"(k) FROM t WHERE "+filter+")",
 		"SELECT u.id, count(*) FROM u JOIN t ON t.id < u.ok WHERE u.id IN (1, 3) GROUP BY 1",
 		fmt.Sprintf("SELECT id FROM t WHERE "+pattern, r.pick("a", "A", "ab", "1", "b")),

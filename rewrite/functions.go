@@ -71,27 +71,6 @@ func (s *Schema) repeatable(in span) bool {
 	return true
 }
 
-// mayAggregate reports whether a result column or ORDER BY term may depend on
-// more than one row. An aggregate in a subquery belongs to the outer query if
-// its arguments do, which those of count(*) cannot.
-func (s *Schema) mayAggregate(in span) bool {
-	subqueryEnd := 0
-	for i, t := range in {
-		if t.syntax == "(" && in.startsQuery(i+1) {
-			subqueryEnd = max(subqueryEnd, i+t.width)
-		}
-		if !in.isCall(i) {
-			continue
-		}
-		c := s.callAt(in, i)
-		countsRows := c.name == "COUNT" && len(c.args) == 1 && c.args[0].syntax == "*"
-		if !c.isScalar() && (i >= subqueryEnd || !countsRows) {
-			return true
-		}
-	}
-	return false
-}
-
 // hasWindow reports whether a window function may be called in the span.
 func hasWindow(in span) bool {
 	return slices.ContainsFunc(in, func(t token) bool { return t.Is("OVER") })

@@ -14,6 +14,7 @@ type order struct {
 	terms           []orderTerm // the leading terms that are on one use and in one direction
 	desc, nullsHigh bool
 	extreme         bool // of min or max, which skip NULL
+	allTies         bool // whatever order SQLite meets them in
 	alone           bool // the query reads one table, by name, and nothing else
 	limit, offset   Term
 	from, where     span
@@ -132,33 +133,41 @@ func (q *selection) sortTerm(s span) (orderTerm, bool) {
 	return orderTerm{operand: o, text: s.sql()}, o.use != nil && !o.sealed && !o.indirect
 }
 
-// extremes reads a query whose result depends on nothing but calls of min and max.
+// extremes reads a query whose only aggregates are min and max.
 func (q *selection) extremes() []order {
-	if len(q.groupBy)+len(q.having)+len(q.orderBy) > 0 {
+	if len(q.groupBy)+len(q.having)+len(q.orderBy) > 0 || q.results.has("SELECT") || hasWindow(q.results) {
 		return nil
 	}
 	var found []order
+	bare := false
 	for _, item := range q.results.split(",") {
 		s, _ := splitAlias(item)
+		bare = bare || s.last().syntax == "*"
 		for i := 0; i < len(s); i++ {
-			switch {
-			case s.isCall(i) && q.b.schema.callAt(s, i).isExtreme():
-				call := q.b.schema.callAt(s, i)
-				term, ok := q.sortTerm(call.args)
-				if !ok {
-					return nil
-				}
-				found = append(found, order{
-					terms: []orderTerm{term}, desc: call.name == "MAX", extreme: true,
-					limit: Term{Value: value.Int(1)}, offset: Term{Value: value.Int(0)},
-				})
-				i += len(call.args) + 2
-			case s.isCall(i) && !q.b.schema.callAt(s, i).isScalar(), s.last().syntax == "*", s[i].syntax == "SELECT",
-				len(s.columnAt(i)) > 0 && s.at(i-1).syntax != "AS":
+			bare = bare || len(s.columnAt(i)) > 0 && s.at(i-1).syntax != "AS"
+			if !s.isCall(i) || q.b.schema.callAt(s, i).isScalar() {
+				continue
+			}
+			call := q.b.schema.callAt(s, i)
+			term, ok := q.sortTerm(call.args)
+			if !call.isExtreme() || !ok {
 				return nil
 			}
+			found = append(found, order{
+				terms: []orderTerm{term}, desc: call.name == "MAX", extreme: true,
+				limit: Term{Value: value.Int(1)}, offset: Term{Value: value.Int(0)},
+			})
+			i += len(call.args) + 2
 		}
 	}
+	if !bare {
+		return found
+	}
+	if len(found) != 1 {
+		return nil
+	}
+	// Other columns come from a row with the extreme value or, if all are NULL, from any row.
+	found[0].extreme, found[0].allTies, found[0].nullsHigh = false, true, !found[0].desc
 	return found
 }
 

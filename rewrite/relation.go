@@ -98,15 +98,20 @@ func (b *binder) table(table *Table) *relation {
 	u := &use{table: table, stale: true}
 	b.uses = append(b.uses, u)
 	b.spend(len(table.Columns))
-	r := &relation{table: true, uses: []*use{u}, columns: make([]column, len(table.Columns))}
-	for i, c := range table.Columns {
-		r.columns[i] = column{name: c.Name, operand: u.operand(i)}
-	}
-	if !table.WithoutRowid {
-		r.rowid = u
-	}
+	r := u.relation()
 	for _, index := range table.Indexes {
 		u.keys = append(u.keys, b.sortKey(index, r))
+	}
+	return r
+}
+
+func (u *use) relation() *relation {
+	r := &relation{table: true, uses: []*use{u}, columns: make([]column, len(u.table.Columns))}
+	for i, c := range u.table.Columns {
+		r.columns[i] = column{name: c.Name, operand: u.operand(i)}
+	}
+	if !u.table.WithoutRowid {
+		r.rowid = u
 	}
 	return r
 }

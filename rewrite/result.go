@@ -105,7 +105,39 @@ func numbered(result *relation, s span) (c column, isNumber bool) {
 // rowByRow reports whether each result row comes from one row of the join.
 func (q *selection) rowByRow() bool {
 	return !q.distinct && len(q.groupBy)+len(q.having) == 0 &&
-		!q.b.schema.mayAggregate(q.results) && !q.b.schema.mayAggregate(q.orderBy)
+		!q.mayAggregate(q.results) && !q.mayAggregate(q.orderBy)
+}
+
+// mayAggregate reports whether a result column or ORDER BY term may depend on
+// more than one row. An aggregate in a subquery belongs to this query if its
+// arguments do.
+func (q *selection) mayAggregate(s span) bool {
+	subqueryEnd := 0
+	for i, t := range s {
+		if t.syntax == "(" && s.startsQuery(i+1) {
+			subqueryEnd = max(subqueryEnd, i+t.width)
+		}
+		if !s.isCall(i) {
+			continue
+		}
+		if c := q.b.schema.callAt(s, i); !c.isScalar() && (i >= subqueryEnd || q.mayOwn(c.args)) {
+			return true
+		}
+	}
+	return false
+}
+
+// mayOwn reports whether the span may name a column of this query.
+func (q *selection) mayOwn(s span) bool {
+	for i := 0; i < len(s) && q.b.spend(len(q.relations)); i++ {
+		if path := s.columnAt(i); len(path) > 0 {
+			if _, found := q.lookup(path); found {
+				return true
+			}
+			i += len(path) - 1
+		}
+	}
+	return false
 }
 
 // seal marks the result columns through which an outer condition must not

@@ -8,20 +8,13 @@ func (b *binder) plan() *Plan {
 	if b.err != nil {
 		return &Plan{Failure: b.err.Error()}
 	}
-	plan := &Plan{}
 	scanned := map[*Table]*use{}
 	for _, u := range order {
 		if u.cover == nil && scanned[u.table] == nil {
 			scanned[u.table] = u
 		}
 	}
-	judged := map[*Table]bool{}
-	for _, u := range b.uses {
-		if !u.table.Temp && !judged[u.table] {
-			judged[u.table] = true
-			plan.Tables = append(plan.Tables, verdict(u.table, scanned[u.table]))
-		}
-	}
+	plan := &Plan{Tables: b.verdicts(order, scanned)}
 	needed := map[*use]bool{}
 	for _, u := range slices.Backward(order) {
 		if needed[u] = needed[u] || scanned[u.table] == nil; needed[u] && u.cover != nil {

@@ -7,117 +7,124 @@ import (
 	"github.com/pmcdb/pmcdb/internal/lex"
 )
 
-// verdict explains a table's fate. scanned is a use of it without a cover, if there is one.
-func verdict(table *Table, scanned *use) Verdict {
-	v := Verdict{Table: table.Name, Covered: scanned == nil}
-	if scanned != nil {
-		v.Reason, v.Hint = scanned.explain()
-	}
-	return v
-}
-
-// explain names the condition that came closest to covering the use.
-func (u *use) explain() (reason, hint string) {
-	facts := u.filter.allFacts()
-	var mismatch string
-	for _, f := range facts {
-		subject := f.subjects[0]
-		if f.op != equal || subject.use != u || subject.expr != "" || !f.hasValues() {
+// verdicts judges each stored table. scanned has the first use without a cover of those that have one.
+func (b *binder) verdicts(order []*use, scanned map[*Table]*use) (verdicts []Verdict) {
+	judged := map[*Table]bool{}
+	for _, u := range b.uses {
+		if u.table.Temp || judged[u.table] {
 			continue
 		}
-		name := u.columnName(subject.column)
-		if u.leadingIndex(subject) == nil {
-			return name + " has no searchable index", "add one: " + u.createIndex(subject.column)
+		judged[u.table] = true
+		v := Verdict{Table: u.table.Name, Covered: scanned[u.table] == nil}
+		if first := scanned[u.table]; first != nil {
+			v.Reason, v.Hint = b.explain(first, order[slices.Index(order, first)+1:])
 		}
-		if !slices.ContainsFunc(u.keys, func(key []operand) bool { return f.pins(key[0], 0) }) {
-			mismatch = name + " is not compared with known values under its index's collation and affinity"
-		}
+		verdicts = append(verdicts, v)
 	}
-	for _, f := range facts {
-		if f.op != equal && f.subjects[0].use == u && f.hasValues() {
-			if reason, hint = u.wantsOrder(f.subjects[0], "a range, pattern or NULL test on "); reason != "" {
-				return reason, hint
-			}
-		}
-	}
-	for _, o := range u.orders {
-		if reason, hint = u.wantsOrder(o.terms[0].operand, "reading the first rows by "); reason != "" {
-			return reason, hint
-		}
-	}
-	if mismatch != "" {
-		return mismatch, ""
-	}
-	return "no condition confines it to known keys of an index", ""
+	return verdicts
 }
 
-func (c condition) allFacts() []fact {
-	facts := slices.Clone(c.facts)
+// remedy is a change to a table's indexes.
+type remedy struct {
+	index   Index
+	creates bool
+}
+
+// explain says why a use has no cover. It hints only at a remedy that it has
+// tried, and that gives one. later are the uses that were placed after it.
+func (b *binder) explain(u *use, later []*use) (reason, hint string) {
+	// What takes keys from this use cannot give it any.
+	for _, other := range later {
+		other.placed = other.cover == nil
+	}
+	u.placed = false
+	defer func() {
+		for _, other := range later {
+			other.placed = true
+		}
+		u.placed = true
+	}()
+	var best *cover
+	var chosen remedy
+	for _, r := range u.remedies() {
+		if c := b.coverWith(u, r.index); better(best, c) != best {
+			best, chosen = c, r
+		}
+	}
+	if best == nil {
+		return "no condition confines it to keys of an index, compared under that index's collation and affinity", ""
+	}
+	return chosen.describe(u.table)
+}
+
+// remedies lists the indexes that could be ordered, and those that could be
+// made on a column that the statement compares or sorts by.
+func (u *use) remedies() []remedy {
+	var all []remedy
+	for _, index := range u.table.Indexes {
+		if !index.Ordered {
+			index.Ordered = true
+			all = append(all, remedy{index: index})
+		}
+	}
+	subjects := u.filter.subjects()
+	for _, o := range u.orders {
+		subjects = append(subjects, o.terms[0].operand)
+	}
+	for position, c := range u.table.Columns {
+		isColumn := func(o operand) bool { return sameSubject(o, u.operand(position)) }
+		if c.RowidAlias || !slices.ContainsFunc(subjects, isColumn) {
+			continue
+		}
+		index := Index{Name: u.table.Name + "_" + c.Name, Parts: []Part{{Column: position, Affinity: c.Affinity, Collation: c.Collation}}}
+		all = append(all, remedy{index, true})
+		index.Ordered = true
+		all = append(all, remedy{index, true})
+	}
+	return all
+}
+
+func (c condition) subjects() (all []operand) {
+	for _, f := range c.facts {
+		all = append(all, f.subjects...)
+	}
 	for _, choice := range c.choices {
 		for _, alternative := range choice {
-			facts = append(facts, alternative.allFacts()...)
+			all = append(all, alternative.subjects()...)
 		}
 	}
-	return facts
+	return all
 }
 
-// hasValues reports whether an index could be searched for the fact's values.
-func (f *fact) hasValues() bool {
-	return !slices.ContainsFunc(f.rows, func(row []operand) bool {
-		return !row[0].known && (row[0].use == nil || row[0].use == f.subjects[0].use)
-	})
+// coverWith returns the cover that a use would have with one more index.
+func (b *binder) coverWith(u *use, index Index) *cover {
+	table, keys := u.table, u.keys
+	defer func() { u.table, u.keys = table, keys }()
+	changed := *table
+	changed.Indexes = append(slices.Clip(table.Indexes), index)
+	u.table, u.keys = &changed, append(slices.Clip(keys), b.sortKey(index, u.relation()))
+	return b.bestCover(u)
 }
 
-// wantsOrder explains that the subject has no ordered index, if that is so.
-func (u *use) wantsOrder(subject operand, need string) (reason, hint string) {
-	index := u.leadingIndex(subject)
-	if index == nil && subject.expr != "" || index != nil && index.Ordered {
-		return "", ""
-	}
-	name := "an expression"
-	if subject.expr == "" {
-		name = u.columnName(subject.column)
-	}
-	var ordered string
+func (r remedy) describe(table *Table) (reason, hint string) {
+	part, name := r.index.Parts[0], r.index.Name
+	subject := part.Expr
 	switch {
-	case subject.expr == "" && subject.column == Rowid:
-		ordered = u.table.Name
-	case index != nil:
-		ordered = index.Name
+	case subject != "":
+	case part.Column == Rowid:
+		subject, name = "its rowid", table.Name
 	default:
-		ordered, hint = u.indexName(subject.column), u.createIndex(subject.column)+"; "
+		subject = lex.Quote(table.Columns[part.Column].Name)
 	}
-	return need + name + " needs an ordered index", "opt in with " + hint + "PRAGMA pmcdb_ordered = " + lex.QuoteString(ordered)
-}
-
-// leadingIndex returns an index that starts with the subject, an ordered one if possible.
-func (u *use) leadingIndex(subject operand) *Index {
-	var found *Index
-	for i, key := range u.keys {
-		if index := &u.table.Indexes[i]; sameSubject(key[0], subject) && (found == nil || index.Ordered) {
-			found = index
-		}
+	if r.creates {
+		hint = fmt.Sprintf("CREATE INDEX %s ON %s(%s)", lex.Quote(name), lex.Quote(table.Name), subject)
 	}
-	return found
-}
-
-func (u *use) columnName(column int) string {
-	if column == Rowid {
-		column = slices.IndexFunc(u.table.Columns, func(c Column) bool { return c.RowidAlias })
+	if !r.index.Ordered {
+		return subject + " has no searchable index", "add one: " + hint
 	}
-	if column < 0 {
-		return "rowid"
+	if r.creates {
+		hint += "; "
 	}
-	return lex.Quote(u.table.Columns[column].Name)
-}
-
-func (u *use) indexName(column int) string {
-	if column == Rowid {
-		return u.table.Name
-	}
-	return u.table.Name + "_" + u.table.Columns[column].Name
-}
-
-func (u *use) createIndex(column int) string {
-	return fmt.Sprintf("CREATE INDEX %s ON %s(%s)", lex.Quote(u.indexName(column)), lex.Quote(u.table.Name), u.columnName(column))
+	return "reading by the order of " + subject + " needs an ordered index",
+		"opt in with " + hint + "PRAGMA pmcdb_ordered = " + lex.QuoteString(name)
 }

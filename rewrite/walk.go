@@ -104,7 +104,7 @@ func (o order) walk(skip, terms int, spelt []string) *Walk {
 		// Equal values of such a column are identical.
 		AnyTie: o.extreme && o.alone && first.collation == binaryCollation && first.expr == "" && first.affinity != Blob,
 	}
-	if o.alone && !o.extreme && !o.nullsHigh && skip+terms < len(spelt) {
+	if o.alone && !o.extreme && !o.allTies && !o.nullsHigh && skip+terms < len(spelt) {
 		w.TieProbe = o.probe(spelt[skip:])
 	}
 	return w
