@@ -4,10 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-
-	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/schema"
 	"github.com/pmcdb/pmcdb/internal/scratch"
@@ -28,8 +25,8 @@ type checks struct {
 }
 
 // check fetches what a trial depended on, until that brings new rows or nothing is
-// left to ask.
-func (c *Conn) check(ctx context.Context, k call, seen []scratch.Change, outcome error) error {
+// left to ask. adopts says that SQLite may have looked for the orphans of new parents.
+func (c *Conn) check(ctx context.Context, k call, seen []scratch.Change, adopts bool) error {
 	for c.tx.loaded == len(c.tx.loads) {
 		ch := checks{c: c, p: k.program, inserts: map[*schema.Table]*inserts{}}
 		for i := range seen {
@@ -39,8 +36,8 @@ func (c *Conn) check(ctx context.Context, k call, seen []scratch.Change, outcome
 			ch.confirmRowids(t, in)
 		}
 		asked, err := ch.fetch(ctx)
-		if err == nil && !asked {
-			ch.noteFailure(seen, outcome)
+		if err == nil && !asked && adopts {
+			ch.noteOrphans(seen)
 			asked, err = ch.fetch(ctx)
 		}
 		if err != nil || !asked {
@@ -91,14 +88,6 @@ func (ch *checks) scan(s scan) {
 	}
 }
 
-func unsearchableParent(k *schema.ForeignKey) scan {
-	return scan{k.Parent, fmt.Sprintf("the key that %q refers to has no searchable index", k.Child.Name), ""}
-}
-
-func unsearchableChildren(k *schema.ForeignKey) scan {
-	return scan{k.Child, fmt.Sprintf("its foreign key to %q has no searchable index", k.Parent.Name), "switch that index on with PRAGMA pmcdb_lambda"}
-}
-
 func (ch *checks) probe(t *schema.Table, index *schema.Index, key ...value.Value) {
 	if ch.err == nil && ch.matters(t) {
 		ch.batch, ch.err = ch.c.appendProbe(ch.batch, t, index, key)
@@ -113,8 +102,8 @@ func (ch *checks) note(seen *scratch.Change) {
 			continue
 		}
 		// An update can move a row into a partial index without changing its key.
-		if key := index.KeyIn(seen.New); seen.Old == nil || !index.Unique || !bytes.Equal(index.Canonical(nil, key), index.Canonical(nil, index.KeyIn(seen.Old))) {
-			ch.probe(t, index, key...)
+		if !index.Unique || t.HasDerived(index) || changesKey(seen, index) {
+			ch.probe(t, index, ch.keyOf(seen, index)...)
 		}
 	}
 	if ch.c.scratch.ForeignKeys() {
@@ -127,6 +116,32 @@ func (ch *checks) note(seen *scratch.Change) {
 	}
 }
 
+func changesKey(seen *scratch.Change, x *schema.Index) bool {
+	return seen.Old == nil || !bytes.Equal(x.Canonical(nil, x.KeyIn(seen.New)), x.Canonical(nil, x.KeyIn(seen.Old)))
+}
+
+// keyOf returns the key that a row is to have. A row that clashes on another key is
+// never written, so its expressions are computed ahead, as far as they can be.
+func (ch *checks) keyOf(seen *scratch.Change, index *schema.Index) []value.Value {
+	t, key := seen.Table, index.KeyIn(seen.New)
+	if written(*seen) || !ch.matters(t) {
+		return key
+	}
+	for i, part := range index.Key {
+		switch {
+		case t.IsDerived(part.Column):
+			key[i], _ = ch.c.scratch.Derive(t, part.Column, seen.New) // the write itself reports any error
+		case key[i].IsNull() && t.Column(part.Column) != nil && t.Column(part.Column).NotNull && ch.p.access.replaces && ch.c.scratch.ForeignKeys():
+			for _, k := range slices.Concat(t.Parents, t.Children) {
+				const reason = "REPLACE may delete a row whose key is a column's default"
+				ch.scan(scan{k.Parent, reason, "give the value instead of NULL"})
+				ch.scan(scan{k.Child, reason, "give the value instead of NULL"})
+			}
+		}
+	}
+	return key
+}
+
 func (ch *checks) noteTrigger(steps []step, seen *scratch.Change) {
 	b := bindings{c: ch.c, steps: steps, change: seen}
 	for i := range steps {
@@ -134,70 +149,6 @@ func (ch *checks) noteTrigger(steps []step, seen *scratch.Change) {
 			if ch.batch, ch.err = b.appendProbes(ch.batch, s); ch.err == nil {
 				ch.ranges, ch.err = b.appendReadings(ch.ranges, s)
 			}
-		}
-	}
-}
-
-// noteForeignKeys asks for the old parent too: SQLite counts violations, and takes
-// one off for each row that leaves without a parent.
-func (ch *checks) noteForeignKeys(seen *scratch.Change, rowidUnknown bool) {
-	t := seen.Table
-	for _, k := range t.Parents {
-		ch.parent(k, seen.Old)
-		if !rowidUnknown || !slices.Contains(k.From, t.Rowid) {
-			ch.parent(k, seen.New)
-		}
-	}
-	for _, k := range t.Children {
-		if seen.Old != nil && (seen.New == nil || slices.ContainsFunc(k.To, func(at int) bool { return seen.Old[at] != seen.New[at] })) {
-			ch.children(k, seen.Old)
-		}
-		// The orphans at hand could cancel a violation that all of them would not.
-		if k.Child == t && k.ChildIndex != nil && seen.Event == scratch.AfterInsert {
-			ch.children(k, seen.New)
-		}
-	}
-}
-
-func (ch *checks) parent(k *schema.ForeignKey, child []value.Value) {
-	if child == nil || !k.Refers(child) {
-		return
-	}
-	if k.ParentIndex == nil {
-		ch.scan(unsearchableParent(k))
-		return
-	}
-	ch.probe(k.Parent, k.ParentIndex, k.ParentKey(child)...)
-}
-
-func (ch *checks) children(k *schema.ForeignKey, parent []value.Value) {
-	if k.ChildIndex == nil {
-		ch.scan(unsearchableChildren(k))
-		return
-	}
-	ch.probe(k.Child, k.ChildIndex, parent[k.To[0]])
-}
-
-// noteFailure asks for what matters only once a constraint is violated.
-func (ch *checks) noteFailure(seen []scratch.Change, outcome error) {
-	failure, _ := errors.AsType[sqlite3.Error](outcome)
-	dangling := failure.ExtendedCode == sqlite3.ErrConstraintForeignKey || ch.c.scratch.UnresolvedKeys()
-	clashed := failure.ExtendedCode == sqlite3.ErrConstraintUnique || failure.ExtendedCode == sqlite3.ErrConstraintPrimaryKey
-	for _, change := range seen {
-		t := change.Table
-		// A new parent takes a violation off for each orphan that it adopts.
-		if dangling && (change.Event == scratch.AfterInsert || change.Event == scratch.AfterUpdate) {
-			for _, k := range t.Children {
-				if k.ChildIndex != nil {
-					ch.children(k, change.New)
-				}
-			}
-		}
-		// The failed row's expression keys were never seen, and one of them may
-		// clash first. Under scan=deny the clash that was found has to do.
-		if clashed && !ch.c.config.DenyScan && len(t.Constraints) > 1 &&
-			slices.ContainsFunc(t.Constraints, func(x *schema.Index) bool { return x != nil && t.HasDerived(x) }) {
-			ch.scan(scan{table: t})
 		}
 	}
 }

@@ -18,16 +18,27 @@ import (
 // deferred foreign key leaves it open.
 func (c *Conn) commit(ctx context.Context) error {
 	tx := c.tx
-	if tx.open && c.scratch.UnresolvedKeys() {
+	var changes client.Changes
+	var err error
+	switch {
+	case tx.open && c.scratch.UnresolvedKeys():
+		err = scratch.Error(sqlite3.ErrConstraintForeignKey, "FOREIGN KEY constraint failed")
+	case tx.open && tx.locked:
+		if changes, err = c.changes(); err == nil && !tx.keep && c.scratch.ForeignKeys() {
+			err = c.scratch.Rehearse()
+		}
+	}
+	if scratch.Is(err, sqlite3.ErrConstraint) {
 		if !tx.explicit {
 			c.scratch.Tally.Changes = 0
 		}
-		return scratch.Error(sqlite3.ErrConstraintForeignKey, "FOREIGN KEY constraint failed")
+		return err
 	}
-	if tx.open && tx.locked {
-		if err := c.store(ctx); err != nil {
-			return also(err, c.end(false))
-		}
+	if err == nil {
+		err = c.store(ctx, changes)
+	}
+	if err != nil {
+		return also(err, c.end(false))
 	}
 	// The commit stands. A scratch that cannot be tidied only costs the connection.
 	_ = c.end(true)
@@ -38,10 +49,9 @@ func (c *Conn) commit(ctx context.Context) error {
 // byte that it moves.
 const commitPatience, commitPatiencePerByte = 2 * time.Minute, time.Microsecond
 
-func (c *Conn) store(ctx context.Context) error {
-	changes, err := c.changes()
-	if err != nil || changes.Catalog == nil && len(changes.Tables) == 0 {
-		return err
+func (c *Conn) store(ctx context.Context, changes client.Changes) error {
+	if changes.Catalog == nil && len(changes.Tables) == 0 {
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, commitPatience+time.Duration(c.tx.bytes)*commitPatiencePerByte)
 	defer cancel()
@@ -59,6 +69,9 @@ func (c *Conn) store(ctx context.Context) error {
 func (c *Conn) changes() (client.Changes, error) {
 	tx, now := c.tx, c.schema
 	changes := client.Changes{NoSync: c.noSync}
+	if tx.loaded < len(tx.loads) {
+		return changes, errUnloaded
+	}
 	var sequences map[client.TableID]sequence
 	if tx.sequences {
 		var rest []value.Row
@@ -114,7 +127,9 @@ func (c *Conn) tableChange(t, before *schema.Table, h *holding, marks *schema.Ma
 	}
 	c.tx.bytes += sizeOf(rows)
 	if built {
-		change.All = rows
+		if change.All = rows; rows == nil {
+			change.All = []value.Row{} // nil would stand for Added
+		}
 	}
 	if before != nil && t.Shares(before) {
 		change.Removed, change.Added = difference(h.rows, rows)

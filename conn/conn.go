@@ -81,6 +81,7 @@ func Open(ctx context.Context, db *client.DB, servers io.Closer, config dsn.Conf
 		watched: map[client.TableID]bool{}, style: rows.Style{Location: config.Loc},
 		busyTimeout: config.BusyTimeout, noSync: config.NoSync, pretended: pretendedSettings(config),
 	}
+	evaluator.LimitGrowth(config.MaxMemory, c.outOfMemory("this statement's working memory"))
 	err = evaluator.LimitMemory(c.memoryShare())
 	if err == nil && hook != nil {
 		err = c.listFunctions()

@@ -23,12 +23,25 @@ var (
 	// not yet done anything.
 	errRecompile = errors.New("the schema keeps changing: try again")
 
+	errUnloaded = errors.New("the transaction was rolled back, since rows that it fetched are missing; please report this")
+
 	errReadOnly = scratch.Error(sqlite3.ErrNoExtended(sqlite3.ErrReadonly), "attempt to write a readonly database")
 )
 
 // sqlError is an error that SQLite would have raised itself.
 func sqlError(message string) error {
 	return scratch.Error(sqlite3.ErrNoExtended(sqlite3.ErrError), message)
+}
+
+func hasCode(err error, code sqlite3.ErrNoExtended) bool {
+	failure, ok := errors.AsType[sqlite3.Error](err)
+	return ok && failure.ExtendedCode == code
+}
+
+// isKeyMismatch recognises the error for a foreign key whose parent key is not unique. SQLite
+// spares it a one-row insert into the parent, but not if the table has a watcher.
+func isKeyMismatch(err error) bool {
+	return scratch.Is(err, sqlite3.ErrError) && strings.HasPrefix(err.Error(), "foreign key mismatch")
 }
 
 func unsupported(what, instead string) error {

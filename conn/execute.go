@@ -4,10 +4,12 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
+	"slices"
 
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/schema"
 	"github.com/pmcdb/pmcdb/internal/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -17,8 +19,8 @@ type call struct {
 	*program
 	args     value.Row
 	wantRows bool
-	// confirmed says that the statement passes its foreign keys without watchers too.
-	confirmed bool
+	// ordered says that the order of its rows has been seen to.
+	ordered bool
 }
 
 // recompilations bounds how often other connections' DDL can restart a statement.
@@ -48,6 +50,9 @@ func (c *Conn) execute(ctx context.Context, text string, args *arguments, wantRo
 	// Some errors make SQLite roll back the user's transaction too.
 	if tx := c.tx; tx != nil && (!tx.explicit || tx.open && !c.scratch.InTransaction()) {
 		err = also(err, c.end(false))
+	} else if tx != nil && tx.open {
+		// Rows that were fetched and never loaded would count as deleted.
+		err = also(err, c.flush(ctx))
 	}
 	if scratch.Is(err, sqlite3.ErrFull) && c.scratch.HitLimit() {
 		err = c.outOfMemory("this transaction")
@@ -130,8 +135,9 @@ func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
 		return c.evaluate(ctx, k)
 	}
 	cur, err := c.write(ctx, k)
-	// OR FAIL keeps the rows before the one that failed.
-	if tx := c.tx; tx != nil && !tx.explicit && c.scratch.InTransaction() && (err == nil || scratch.Is(err, sqlite3.ErrConstraint)) {
+	// OR FAIL keeps the rows before the one that failed. It never applies to a foreign key.
+	mayKeep := err == nil || scratch.Is(err, sqlite3.ErrConstraint) && !hasCode(err, sqlite3.ErrConstraintForeignKey)
+	if tx := c.tx; tx != nil && !tx.explicit && c.scratch.InTransaction() && mayKeep {
 		if failed := c.commit(ctx); failed != nil {
 			return nil, failed
 		}
@@ -202,8 +208,12 @@ func (c *Conn) prepareScratch(ctx context.Context, k call) error {
 	default:
 		err = c.unloadCached(k.touched)
 	}
-	if err == nil && k.kind == change && !c.tx.holdsAll(k.touched) {
-		err = c.watch(k.program)
+	if err == nil && k.kind == change {
+		if slices.ContainsFunc(k.touched, func(t *schema.Table) bool { return !c.tx.holds(t) && !k.access.scanned(t) }) {
+			err = c.watch(k.program)
+		} else {
+			err = c.scratch.UnwatchTables(k.written)
+		}
 	}
 	if err != nil {
 		return err

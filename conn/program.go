@@ -145,6 +145,9 @@ func (c *Conn) compileNow(text string) (*program, error) {
 	if err == nil {
 		p.stmt, p.Effects, err = c.scratch.Compile(text)
 	}
+	if isKeyMismatch(err) && c.scratch.Watching() && c.scratch.Unwatch() == nil {
+		p.stmt, p.Effects, err = c.scratch.Compile(text)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -169,12 +172,23 @@ func (p *program) refusal() error {
 		return unsupported("ATTACH", "the other database would not be encrypted; open it as a second sql.DB, or move it in with `pmcdb import`")
 	case p.CreatesVirtual:
 		return unsupported("a virtual table", "its rows could not be stored; use an ordinary table")
-	case p.kind == vacuum && schema.Mentions(p.text, "into"):
+	case p.TakesReservedName:
+		return unsupported("a trigger named "+schema.ReservedPrefix+"…", "the driver uses those; choose another name")
+	case p.kind == vacuum && hasWord(p.text, "into"):
 		return unsupported("VACUUM INTO", "it would write plaintext to disk; use `pmcdb backup`, or `pmcdb dump`")
 	case p.kind == change && p.WritesSchema:
 		return unsupported("writing to sqlite_master", "use CREATE, ALTER and DROP")
 	}
 	return nil
+}
+
+func hasWord(text, keyword string) bool {
+	for token := range lex.Tokens(text) {
+		if token.Is(keyword) {
+			return true
+		}
+	}
+	return false
 }
 
 func (c *Conn) findTables(p *program) {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/DATA-DOG/go-sqlmock"
@@ -28,12 +29,14 @@ type faults struct {
 	statement string
 }
 
+var mocks atomic.Int64 // go-sqlmock never forgets a name
+
 func (f *faults) mocked(statement string, expect func(sqlmock.Sqlmock, string)) driver.Conn {
 	if f.left--; f.left != -1 {
 		return nil
 	}
 	f.statement = statement
-	name := fmt.Sprintf("%p", f)
+	name := fmt.Sprint("mock", mocks.Add(1))
 	pool, mock, err := sqlmock.NewWithDSN(name, sqlmock.QueryMatcherOption(sqlmock.QueryMatcherEqual))
 	st.OK(f.t, err)
 	expect(mock, statement)

@@ -28,8 +28,6 @@ const (
 	// connectionAge makes callers shake hands again, without failing a call, so
 	// that a certificate stops working soon after it expires.
 	connectionAge = time.Hour
-	// maxStreams bounds the calls in flight on one connection. More wait their turn.
-	maxStreams = 4096
 )
 
 // Options say how to run a server. The zero value follows its folder.
@@ -124,7 +122,6 @@ func (s *Server) newGRPC(cert *certificate, hooks Hooks) *grpc.Server {
 	options := append(wire.ServerOptions(),
 		grpc.Creds(loggedHandshakes{credentials.NewTLS(pki.ServerTLS(cert.current)), s.log}),
 		grpc.ConnectionTimeout(10*time.Second),
-		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.WaitForHandlers(true),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionAge: connectionAge, Time: time.Minute}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: cluster.Keepalive / 2, PermitWithoutStream: true}),

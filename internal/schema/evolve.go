@@ -179,5 +179,9 @@ func (s *Schema) Vacuumed() *Schema {
 	}
 	sorted := *s
 	sorted.Objects = slices.SortedStableFunc(slices.Values(s.Objects), func(a, b Object) int { return rank(a) - rank(b) })
+	if !slices.ContainsFunc(s.Tables, func(t *Table) bool { return t.Autoincrement }) {
+		sorted.Objects = slices.DeleteFunc(sorted.Objects, func(o Object) bool { return o.Name == SequenceTable })
+		sorted.Sequences = nil
+	}
 	return &sorted
 }

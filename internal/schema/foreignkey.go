@@ -36,11 +36,6 @@ func (k *ForeignKey) ParentKey(child []value.Value) []value.Value {
 // whose parent does not exist.
 func (t *Table) HasForeignKeys() bool { return len(t.references)+len(t.Children) > 0 }
 
-// RefersToItself reports whether the table is its own parent.
-func (t *Table) RefersToItself() bool {
-	return slices.ContainsFunc(t.Parents, func(k *ForeignKey) bool { return k.Parent == t })
-}
-
 func (s *Schema) linkForeignKeys() {
 	for _, child := range s.Tables {
 		for _, r := range child.references {

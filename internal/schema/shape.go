@@ -98,7 +98,7 @@ func (t *shape) readColumns(src Source, database string) error {
 			return err
 		}
 		t.Autoincrement = t.Autoincrement || increments
-		t.Columns = append(t.Columns, Column{v[1].Text(), affinityOf(v[2].Text(), strict), collation, v[6].Int() != 0})
+		t.Columns = append(t.Columns, Column{v[1].Text(), affinityOf(v[2].Text(), strict), collation, v[6].Int() != 0, v[3].Int() != 0})
 		if ranks[i] = v[5].Int(); ranks[i] > 0 {
 			t.primaryKey = append(t.primaryKey, i)
 		}

@@ -41,6 +41,7 @@ type Column struct {
 	Affinity  Affinity
 	Collation string
 	Generated bool
+	NotNull   bool
 }
 
 // Derived is a value that SQLite computes from a row so that the client, which
@@ -172,7 +173,7 @@ func CollationName(c value.Collation) string { return [...]string{"BINARY", "NOC
 
 // Checked reports whether a constraint or trigger may depend on a position.
 func (t *Table) Checked(position int) bool {
-	if !t.IsDerived(position) && (t.Triggered || len(t.TempTriggers) > 0) {
+	if !t.IsDerived(position) && (t.Triggered || len(t.TempTriggers) > 0 || t.computesKeys()) {
 		return true
 	}
 	return slices.ContainsFunc(t.Constraints, func(x *Index) bool {
@@ -180,4 +181,10 @@ func (t *Table) Checked(position int) bool {
 	}) ||
 		slices.ContainsFunc(t.Parents, func(k *ForeignKey) bool { return slices.Contains(k.From, position) }) ||
 		slices.ContainsFunc(t.Children, func(k *ForeignKey) bool { return slices.Contains(k.To, position) })
+}
+
+// computesKeys reports whether a key may depend on columns that it does not name.
+func (t *Table) computesKeys() bool {
+	return slices.ContainsFunc(t.Columns, func(c Column) bool { return c.Generated }) ||
+		slices.ContainsFunc(t.Constraints, func(x *Index) bool { return x != nil && t.HasDerived(x) })
 }

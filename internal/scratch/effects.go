@@ -48,6 +48,8 @@ type Effects struct {
 	Explains    bool
 
 	Attaches, CreatesVirtual bool
+	// TakesReservedName says that the statement makes a trigger that would pass for a watcher.
+	TakesReservedName bool
 
 	// Control is BEGIN, COMMIT, ROLLBACK, SAVEPOINT, RELEASE, ROLLBACK TO or "".
 	Control, Savepoint string
@@ -121,6 +123,8 @@ func (e *Effects) noteAction(event []value.Value) {
 		e.Attaches = true
 	case sqlite3.SQLITE_CREATE_VTABLE:
 		e.CreatesVirtual = true
+	case sqlite3.SQLITE_CREATE_TRIGGER, sqlite3.SQLITE_CREATE_TEMP_TRIGGER:
+		e.TakesReservedName = strings.HasPrefix(value.Fold(first), watcherPrefix)
 	case actionRecursive:
 		e.Recursive = true
 	}
@@ -160,14 +164,20 @@ func (e *Effects) noteTree(database, root int64, write bool) {
 
 // Updates reports whether the statement may assign to a part of an index's key.
 func (e *Effects) Updates(t *schema.Table, x *schema.Index) bool {
-	assigned := e.Updated[t.Name]
-	return len(assigned) > 0 && slices.ContainsFunc(x.Key, func(part client.KeyPart) bool {
-		column := t.Column(part.Column)
-		if part.Column == t.Rowid && slices.Contains(assigned, "ROWID") {
-			return true
-		}
-		return t.IsDerived(part.Column) || column != nil && (column.Generated || slices.Contains(assigned, column.Name))
-	})
+	return slices.ContainsFunc(x.Key, func(part client.KeyPart) bool { return e.assigns(t, part.Column) })
+}
+
+// UpdatesForeignKey reports whether the statement may assign to the table's end of a foreign key.
+func (e *Effects) UpdatesForeignKey(t *schema.Table) bool {
+	assigns := func(position int) bool { return e.assigns(t, position) }
+	return slices.ContainsFunc(t.Parents, func(k *schema.ForeignKey) bool { return slices.ContainsFunc(k.From, assigns) }) ||
+		slices.ContainsFunc(t.Children, func(k *schema.ForeignKey) bool { return slices.ContainsFunc(k.To, assigns) })
+}
+
+func (e *Effects) assigns(t *schema.Table, position int) bool {
+	assigned, column := e.Updated[t.Name], t.Column(position)
+	return len(assigned) > 0 && (position == t.Rowid && slices.Contains(assigned, "ROWID") ||
+		t.IsDerived(position) || column != nil && (column.Generated || slices.Contains(assigned, column.Name)))
 }
 
 func add[T comparable](set *[]T, member T) {

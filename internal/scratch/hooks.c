@@ -28,9 +28,17 @@ static int authorize(void *arg, int action, const char *a, const char *b, const 
   return action == SQLITE_PRAGMA && (c->recording || c->user) && pinned(a, b) ? SQLITE_IGNORE : SQLITE_OK;
 }
 
+// Sorts and transient tables cannot spill to disk here, and no page limit covers
+// them. SQLite counts their memory only for the process as a whole.
+static int outgrown(pm_conn *c) {
+  sqlite3_int64 used = sqlite3_memory_used() + c->seen.len;
+  if (c->mark_memory == 0 || used < c->mark_memory) c->mark_memory = used;
+  return c->outgrown = c->max_growth > 0 && used - c->mark_memory > c->max_growth;
+}
+
 static int cancelled(void *arg) {
   pm_conn *c = arg;
-  return c->user && __atomic_load_n(&c->cancel, __ATOMIC_RELAXED);
+  return c->user && (__atomic_load_n(&c->cancel, __ATOMIC_RELAXED) || outgrown(c));
 }
 
 void pm_cancel(pm_conn *c, int cancel) { __atomic_store_n(&c->cancel, cancel, __ATOMIC_RELAXED); }
@@ -40,6 +48,8 @@ void pm_cancel(pm_conn *c, int cancel) { __atomic_store_n(&c->cancel, cancel, __
 void pm_enter(pm_conn *c, pm_tally shown) {
   c->shown = shown;
   c->user = 1;
+  c->outgrown = 0;
+  c->mark_memory = 0;
   c->mark_changes = sqlite3_changes64(c->db);
   c->mark_total = sqlite3_total_changes64(c->db);
   sqlite3_set_last_insert_rowid(c->db, shown.last_rowid);
@@ -121,3 +131,7 @@ int pm_unresolved_keys(pm_conn *c) {
   sqlite3_db_status(c->db, SQLITE_DBSTATUS_DEFERRED_FKS, &current, &highest, 0);
   return current;
 }
+
+static int veto(void *arg) { return 1; }
+
+void pm_veto_commits(pm_conn *c, int on) { sqlite3_commit_hook(c->db, on ? (void *)veto : 0, 0); }

@@ -165,19 +165,13 @@ func (db *DB) TempRows(s *schema.Schema, name string) ([]value.Row, error) {
 	return db.Query("SELECT " + rowid + ", * FROM temp." + lex.Quote(name))
 }
 
-// LastRowid returns the rowid after which SQLite would choose the next one.
+// LastRowid returns the largest rowid that a table holds now, or 0.
 func (db *DB) LastRowid(t *schema.Table) (int64, error) {
-	text := "SELECT coalesce(max(" + t.Expression(t.Rowid) + "), 0) FROM " + t.Qualified()
-	var args []value.Value
-	if t.Autoincrement {
-		text += " UNION ALL SELECT CAST(seq AS INTEGER) FROM main.sqlite_sequence WHERE name = ?"
-		args = append(args, value.Text(t.Name))
-	}
-	found, err := db.Query(text, args...)
+	found, err := db.Query("SELECT coalesce(max(" + t.Expression(t.Rowid) + "), 0) FROM " + t.Qualified())
 	if err != nil {
 		return 0, err
 	}
-	return slices.MaxFunc(found, func(a, b value.Row) int { return value.Compare(a.At(0), b.At(0), value.Binary) }).At(0).Int(), nil
+	return found[0].At(0).Int(), nil
 }
 
 // Sequences returns sqlite_sequence as (rowid, name, seq).

@@ -35,6 +35,7 @@ type DB struct {
 	mode                 mode
 	watchers             watchers
 	pageLimit, byteLimit int64
+	outgrown             error
 	used                 bool // main has held a schema
 
 	// Tally is what the user's last statement left for the next one.
@@ -128,6 +129,19 @@ func (db *DB) InTransaction() bool { return C.sqlite3_get_autocommit(db.c.db) ==
 // UnresolvedKeys reports whether deferred foreign keys would fail a commit.
 func (db *DB) UnresolvedKeys() bool { return C.pm_unresolved_keys(db.c) != 0 }
 
+// Rehearse tries to commit, and rolls back where it would have succeeded. It leaves the
+// transaction open if deferred foreign keys forbid that, which UnresolvedKeys cannot
+// always tell: rows that were orphans already can take SQLite's count below zero.
+func (db *DB) Rehearse() error {
+	C.pm_veto_commits(db.c, 1)
+	defer C.pm_veto_commits(db.c, 0)
+	err := db.Do("COMMIT")
+	if failure, _ := errors.AsType[sqlite3.Error](err); failure.ExtendedCode == sqlite3.ErrConstraintCommitHook {
+		return nil
+	}
+	return err
+}
+
 // LimitMemory bounds the bytes of the tables, and of the temporary tables.
 func (db *DB) LimitMemory(bytes int64) error {
 	pageSize, err := db.Int("PRAGMA page_size")
@@ -137,6 +151,12 @@ func (db *DB) LimitMemory(bytes int64) error {
 	pages := min(max(bytes/pageSize, 1), 1<<31-1)
 	db.pageLimit, db.byteLimit = pages, bytes
 	return db.Exec(fmt.Sprintf("PRAGMA main.max_page_count = %d", pages), fmt.Sprintf("PRAGMA temp.max_page_count = %d", pages))
+}
+
+// LimitGrowth makes the user's statement fail with outgrown once SQLite's memory has
+// grown by so many bytes within one Run.
+func (db *DB) LimitGrowth(bytes int64, outgrown error) {
+	db.c.max_growth, db.outgrown = C.sqlite3_int64(bytes), outgrown
 }
 
 // HitLimit reports whether SQLITE_FULL came from LimitMemory, and not from a limit that

@@ -27,6 +27,8 @@ typedef struct {
   int user;     // the user's own statement is running
   int watching; // what pmcdb_watching() returns
   int cancel;   // set from another thread
+  int outgrown; // the user's statement was interrupted for passing max_growth
+  sqlite3_int64 max_growth, mark_memory;
   pm_tally shown;
   sqlite3_int64 mark_changes, mark_total; // SQLite's own counts when shown was set
 } pm_conn;
@@ -52,6 +54,7 @@ pm_conn *pm_attach(sqlite3 *);
 void pm_free(pm_conn *);
 int pm_config(pm_conn *, int option, int setting);
 int pm_unresolved_keys(pm_conn *);
+void pm_veto_commits(pm_conn *, int);
 void pm_cancel(pm_conn *, int);
 void pm_enter(pm_conn *, pm_tally);
 pm_tally pm_now(pm_conn *, int counts);

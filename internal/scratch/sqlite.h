@@ -29,6 +29,7 @@ int sqlite3_extended_errcode(sqlite3 *);
 const char *sqlite3_errmsg(sqlite3 *);
 int sqlite3_get_autocommit(sqlite3 *);
 sqlite3_int64 sqlite3_memory_highwater(int);
+sqlite3_int64 sqlite3_memory_used(void);
 int sqlite3_stricmp(const char *, const char *);
 sqlite3_int64 sqlite3_changes64(sqlite3 *);
 sqlite3_int64 sqlite3_total_changes64(sqlite3 *);

@@ -50,7 +50,7 @@ int pm_load(sqlite3_stmt *s, const unsigned char *batch, size_t len, const int *
     memcpy(&n, batch + at, sizeof n);
     at += sizeof n;
     rc = pm_bind_row(s, batch + at, n, params, count, 0);
-    if (rc == SQLITE_OK) rc = sqlite3_step(s);
+    while (rc == SQLITE_OK || rc == SQLITE_ROW) rc = sqlite3_step(s); // PRAGMA count_changes gives a row
     sqlite3_reset(s);
     *loaded += rc == SQLITE_DONE;
     at += n;

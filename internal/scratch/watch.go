@@ -52,10 +52,17 @@ type Change struct {
 	Old, New []value.Value
 }
 
-// What pmcdb_watching() returns.
+// Watching is what the watchers do, and what pmcdb_watching() returns.
+type Watching int
+
+// The ways to watch.
 const (
-	watchWrites = 1
-	watchRivals = 2
+	// Writes reports each row that is written.
+	Writes Watching = iota + 1
+	// WritesAndRivals also reports the rows that REPLACE may delete.
+	WritesAndRivals
+	// Survey reports each row that an UPDATE is about to change, and skips it.
+	Survey
 )
 
 // Watch makes sure that a table has its watcher. Call Unwatch before the schema
@@ -76,6 +83,9 @@ func (db *DB) Watch(t *schema.Table) error {
 		body := report(t, Event(event), "OLD.") + ";"
 		if event := Event(event); event == BeforeInsert || event == BeforeUpdate {
 			body += reportRivals(t)
+		}
+		if Event(event) == BeforeUpdate {
+			body += fmt.Sprintf("SELECT RAISE(IGNORE) WHERE pmcdb_watching() = %d;", Survey)
 		}
 		if err := db.Exec(fmt.Sprintf("CREATE TEMP TRIGGER %s%d_%d %s ON %s WHEN pmcdb_watching() BEGIN %s END",
 			watcherPrefix, t.Number, event, when, t.Qualified(), body)); err != nil {
@@ -131,7 +141,7 @@ func reportRivals(t *schema.Table) string {
 	for _, index := range t.Constraints {
 		if index != nil && !t.HasDerived(index) {
 			fmt.Fprintf(&body, "%s FROM %s AS pmcdb_rival WHERE pmcdb_watching() = %d AND %s;",
-				report(t, Rival, "pmcdb_rival."), t.Qualified(), watchRivals, isNew(t, index))
+				report(t, Rival, "pmcdb_rival."), t.Qualified(), WritesAndRivals, isNew(t, index))
 		}
 	}
 	return body.String()
@@ -163,6 +173,25 @@ func (db *DB) Unwatch() error {
 	return err
 }
 
+// UnwatchTables drops the watchers of some tables.
+func (db *DB) UnwatchTables(tables []*schema.Table) error {
+	for _, t := range tables {
+		if !db.watchers.tables[t.Number] {
+			continue
+		}
+		delete(db.watchers.tables, t.Number)
+		db.watchers.provisional = db.InTransaction()
+		err := db.allowWrites()
+		for event := BeforeInsert; event <= BeforeDelete && err == nil; event++ {
+			err = db.Exec(fmt.Sprintf("DROP TRIGGER temp.%s%d_%d", watcherPrefix, t.Number, event))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // RolledBack must follow a rollback, whole or to one of the user's savepoints.
 func (db *DB) RolledBack() error {
 	if !db.watchers.provisional {
@@ -183,11 +212,8 @@ func (db *DB) RolledBack() error {
 var errForgedSighting = errors.New("pmcdb: pmcdb_saw() is for the driver's own use")
 
 // Observe returns what the watchers saw while run ran.
-func (db *DB) Observe(s *schema.Schema, rivals bool, run func()) ([]Change, error) {
-	db.c.watching = watchWrites
-	if rivals {
-		db.c.watching = watchRivals
-	}
+func (db *DB) Observe(s *schema.Schema, how Watching, run func()) ([]Change, error) {
+	db.c.watching = C.int(how)
 	run()
 	db.c.watching = 0
 	values := value.Row(copyOut(&db.c.seen)).Values()

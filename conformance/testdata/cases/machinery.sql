@@ -1,0 +1,39 @@
+-- Nothing that the driver does for itself shows, or can be reached.
+CREATE TABLE t(id INTEGER PRIMARY KEY, grp, pos UNIQUE)
+CREATE INDEX t_grp ON t(grp)
+INSERT INTO t VALUES(1,'b',1),(2,'a',2),(3,'c',30),(4,'d',40)
+VACUUM INTO ('copy.db') -- refused: VACUUM INTO
+CREATE TRIGGER pmcdb_watch_0_0 AFTER INSERT ON t BEGIN SELECT 1; END -- refused: another name
+CREATE TEMP TRIGGER PMCDB_WATCH_x AFTER INSERT ON t BEGIN SELECT 1; END -- refused: another name
+-- An UPDATE visits rows in the order of the index that finds them.
+UPDATE t SET pos = pos + 1 WHERE grp IN ('a','b')
+UPDATE t SET pos = pos - 1 WHERE grp IN ('a','b') -- fails
+UPDATE OR IGNORE t SET pos = 7 WHERE grp IN ('a','b')
+SELECT * FROM t
+UPDATE t SET pos = (SELECT max(pos) + 1 FROM t u WHERE u.id <> t.id) WHERE grp < 'c'
+SELECT * FROM t
+-- A whole table is copied with its rowids.
+CREATE TABLE a(x UNIQUE)
+CREATE TABLE b(x UNIQUE)
+INSERT INTO a(rowid, x) VALUES(5,1),(9,2)
+INSERT INTO b VALUES(1)
+INSERT INTO b VALUES(2)
+DELETE FROM b WHERE x IN (1,2)
+INSERT INTO b SELECT * FROM a
+SELECT rowid, * FROM b
+PRAGMA count_changes = ON
+SELECT * FROM t WHERE id = 1
+UPDATE t SET pos = 99 WHERE id = 1
+PRAGMA count_changes = OFF
+-- open:
+EXPLAIN PRAGMA foreign_keys = ON
+CREATE TABLE c(id INTEGER PRIMARY KEY, t REFERENCES t)
+INSERT INTO c VALUES(1,1)
+INSERT INTO c VALUES(2,2)
+-- open:
+ALTER TABLE t ALTER COLUMN grp SET NOT NULL
+ALTER TABLE t ADD CONSTRAINT small CHECK (pos < 5) -- fails
+CREATE TRIGGER "after" INSERT ON c BEGIN SELECT RAISE(ABORT, 'no') WHERE NOT EXISTS (SELECT 1 FROM t WHERE id = new.t); END
+CREATE TRIGGER IF NOT EXISTS main.after2 AFTER UPDATE ON c BEGIN SELECT RAISE(ABORT, 'no') WHERE NOT EXISTS (SELECT 1 FROM t WHERE id = new.t); END
+INSERT INTO c VALUES(3,3)
+UPDATE c SET t = 4 WHERE id = 3

@@ -1,0 +1,142 @@
+package conn
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+func unsearchableParent(k *schema.ForeignKey) scan {
+	return scan{k.Parent, fmt.Sprintf("the key that %q refers to has no searchable index", k.Child.Name), ""}
+}
+
+func unsearchableChildren(k *schema.ForeignKey) scan {
+	return scan{k.Child, fmt.Sprintf("its foreign key to %q has no searchable index", k.Parent.Name), "switch that index on with PRAGMA pmcdb_lambda"}
+}
+
+// noteForeignKeys asks for the old parent too: SQLite counts violations, and takes
+// one off for each row that leaves without a parent.
+func (ch *checks) noteForeignKeys(seen *scratch.Change, rowidUnknown bool) {
+	t := seen.Table
+	for _, k := range t.Parents {
+		ch.parent(k, seen.Old)
+		if !rowidUnknown || !slices.Contains(k.From, t.Rowid) {
+			ch.parent(k, seen.New)
+		}
+	}
+	for _, k := range t.Children {
+		if seen.Old != nil && (seen.New == nil || slices.ContainsFunc(k.To, func(at int) bool { return seen.Old[at] != seen.New[at] })) {
+			ch.children(k, seen.Old)
+		}
+		// The orphans at hand could cancel a violation that all of them would not.
+		if k.Child == t && k.ChildIndex != nil && seen.Event == scratch.AfterInsert {
+			ch.children(k, seen.New)
+		}
+	}
+}
+
+func (ch *checks) parent(k *schema.ForeignKey, child []value.Value) {
+	if child == nil || !k.Refers(child) {
+		return
+	}
+	if k.ParentIndex == nil {
+		ch.scan(unsearchableParent(k))
+		return
+	}
+	ch.probe(k.Parent, k.ParentIndex, k.ParentKey(child)...)
+}
+
+func (ch *checks) children(k *schema.ForeignKey, parent []value.Value) {
+	if k.ChildIndex == nil {
+		ch.scan(unsearchableChildren(k))
+		return
+	}
+	ch.probe(k.Child, k.ChildIndex, parent[k.To[0]])
+}
+
+// noteOrphans asks for the children of new parents: while SQLite counts a violation,
+// it takes one off for each orphan that is adopted.
+func (ch *checks) noteOrphans(seen []scratch.Change) {
+	for _, change := range seen {
+		for _, k := range change.Table.Children {
+			if written(change) && k.ChildIndex != nil {
+				ch.children(k, change.New)
+			}
+		}
+	}
+}
+
+func written(change scratch.Change) bool {
+	return change.Event == scratch.AfterInsert || change.Event == scratch.AfterUpdate
+}
+
+// violation is what a trial did to foreign keys.
+type violation struct {
+	failed, unresolved bool
+	// orphaned says that it wrote a row without its parent, if only for a while, and a
+	// row that can have children.
+	orphaned bool
+	// displaced says that it took a parent's key away, and wrote another.
+	displaced bool
+}
+
+func (c *Conn) violationOf(seen []scratch.Change, outcome error) violation {
+	if !c.scratch.ForeignKeys() {
+		return violation{}
+	}
+	return violation{hasCode(outcome, sqlite3.ErrConstraintForeignKey), c.scratch.UnresolvedKeys(), c.orphans(seen), displaces(seen)}
+}
+
+func displaces(seen []scratch.Change) (removed bool) {
+	wrote := false
+	for i := range seen {
+		change := &seen[i]
+		for _, k := range change.Table.Children {
+			if change.New == nil || k.ParentIndex != nil && changesKey(change, k.ParentIndex) {
+				removed, wrote = removed || change.Old != nil, wrote || change.New != nil
+			}
+		}
+	}
+	return removed && wrote
+}
+
+// dependsOnWatchers reports whether SQLite may judge the keys otherwise without them: for one
+// row and no trigger it stops at the first violation, and otherwise counts up and down.
+func (v violation) dependsOnWatchers(seen []scratch.Change, outcome error) bool {
+	return v.failed || outcome == nil && v.orphaned && (v.unresolved || len(seen) == 2)
+}
+
+func (c *Conn) orphans(seen []scratch.Change) bool {
+	if !slices.ContainsFunc(seen, func(change scratch.Change) bool { return written(change) && len(change.Table.Children) > 0 }) {
+		return false
+	}
+	later := map[string]bool{} // the parents' keys that were written after the row at hand
+	for _, change := range slices.Backward(seen) {
+		if !written(change) {
+			continue
+		}
+		for _, k := range change.Table.Parents {
+			if k.ParentIndex == nil || !k.Refers(change.New) {
+				continue
+			}
+			parent, err := c.appendProbe(nil, k.Parent, k.ParentIndex, k.ParentKey(change.New))
+			if err != nil || later[parent[0].name()] {
+				return true
+			}
+			if found, err := c.scratch.RowsWithKey(k.Parent, k.ParentIndex, parent[0].key); err != nil || len(found) == 0 {
+				return true
+			}
+		}
+		for _, k := range change.Table.Children {
+			if x := k.ParentIndex; x != nil && changesKey(&change, x) {
+				later[probe{k.Parent, x, x.KeyIn(change.New)}.name()] = true
+			}
+		}
+	}
+	return false
+}

@@ -1,0 +1,93 @@
+package conn
+
+import (
+	"context"
+	"slices"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/scratch"
+)
+
+// A trial on too few rows must not end the user's transaction, as OR ROLLBACK,
+// ON CONFLICT ROLLBACK and RAISE(ROLLBACK) can.
+
+// milder returns a program that does the same as p until it fails, and then only aborts.
+// It returns nil if there is none.
+func (c *Conn) milder(p *program) (*program, error) {
+	text, ok := withoutRollback(p.text)
+	if verb := lex.First(p.text); !ok && (verb.Is("insert") || verb.Is("update")) && !lex.Next(p.text, verb.End()).Is("or") &&
+		!c.firesTriggers(p) && !slices.ContainsFunc(p.written, c.resolvesConflicts) {
+		text, ok = p.text[:verb.End()]+" OR ABORT "+p.text[verb.End():], true
+	}
+	if !ok {
+		return nil, nil
+	}
+	if err := c.scratch.UserMode(); err != nil {
+		return nil, err
+	}
+	stmt, effects, err := c.scratch.Compile(text)
+	if err != nil {
+		return nil, err
+	}
+	if effects.MayRollBack {
+		stmt.Close()
+		return nil, nil
+	}
+	twin := *p
+	twin.stmt = stmt
+	return &twin, nil
+}
+
+// resolvesConflicts reports whether OR ABORT could override more of a table than its ROLLBACK.
+func (c *Conn) resolvesConflicts(t *schema.Table) bool {
+	return t.Replaces || slices.ContainsFunc(c.schema.Named("table", t.Name), func(o schema.Object) bool {
+		return hasWord(o.SQL, "ignore") || hasWord(o.SQL, "fail")
+	})
+}
+
+// withoutRollback turns a statement's OR ROLLBACK into OR ABORT.
+func withoutRollback(text string) (string, bool) {
+	var verb, or lex.Token
+	for token := range lex.Tokens(text) {
+		if token.Is("rollback") && or.Is("or") && (verb.Is("insert") || verb.Is("update")) {
+			return text[:token.Pos] + "ABORT" + text[token.End():], true
+		}
+		verb, or = or, token
+	}
+	return "", false
+}
+
+// runMildly tries a statement's milder twin, and only if that fails the statement itself.
+func (c *Conn) runMildly(ctx context.Context, k call, twin *program) (*cursor, error) {
+	before := c.scratch.Tally
+	cur, err := c.tryUntilFinal(ctx, call{program: twin, args: k.args, wantRows: k.wantRows})
+	// No OR clause applies to RAISE or to a foreign key.
+	if scratch.Is(err, sqlite3.ErrConstraint) && c.scratch.InTransaction() &&
+		!hasCode(err, sqlite3.ErrConstraintTrigger) && !hasCode(err, sqlite3.ErrConstraintForeignKey) {
+		c.scratch.Tally = before
+		if exact := c.tryUnwatched(ctx, k); exact != nil {
+			err = exact
+		}
+	}
+	return cur, err
+}
+
+// scanBeforeRollback fetches all that a statement touches. Under scan=deny a trial may
+// run, since a clash that it finds is real, unless a trigger could miss a row and so
+// end the transaction for nothing.
+func (c *Conn) scanBeforeRollback(ctx context.Context, k call) error {
+	if !c.config.DenyScan {
+		return c.scanTouched(ctx, k.program)
+	}
+	for _, trigger := range k.access.triggers {
+		for _, s := range trigger.steps {
+			if s.needed && slices.Contains(k.touched, s.table) && !c.tx.holds(s.table) {
+				return scan{s.table, "a trigger reads it in a statement that can end in ROLLBACK", "use ABORT instead"}.denied()
+			}
+		}
+	}
+	return nil
+}
