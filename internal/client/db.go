@@ -49,6 +49,9 @@ type Options struct {
 	SmallGroup int64
 	// Patience is how long a call waits for a server that is down.
 	Patience time.Duration
+	// InProcess says that calls to the servers involve no waiting, so that
+	// overlapping small ones would only make them compete for their stores.
+	InProcess bool
 }
 
 // DB is an open database, safe for concurrent use.

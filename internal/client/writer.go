@@ -181,7 +181,7 @@ func (te *tableEdit) finish(e *edit) {
 func (te *tableEdit) changeIndexes(ctx context.Context) error {
 	const small = 1 << 10
 	indexes := te.table.indexes
-	if te.whole == nil && len(te.change.removed)+len(te.change.added) <= small {
+	if !te.w.tx.db.options.InProcess && te.whole == nil && len(te.change.removed)+len(te.change.added) <= small {
 		return parallel(ctx, len(indexes), func(ctx context.Context, i int) error { return te.changeIndex(ctx, indexes[i]) })
 	}
 	for _, x := range indexes {

@@ -113,5 +113,5 @@ func (h *Handle) also(release func() error) *Handle {
 }
 
 func clientOptions(cfg dsn.Config) client.Options {
-	return client.Options{Strict: cfg.Strict, GroupLimit: cfg.MaxGroup}
+	return client.Options{Strict: cfg.Strict, GroupLimit: cfg.MaxGroup, InProcess: cfg.Kind != dsn.Remote}
 }

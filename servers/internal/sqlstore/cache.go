@@ -3,6 +3,8 @@ package sqlstore
 import (
 	"context"
 	"database/sql"
+	"encoding/binary"
+	"maps"
 	"sync"
 	"sync/atomic"
 )
@@ -90,10 +92,35 @@ func (v *valueCache) put(name string, data []byte, s stamp) {
 	v.filled, v.values[name] = s, data
 }
 
-func (v *valueCache) wrote() {
+// commits is the header's count of transactions, which lies in its third 32 bits.
+func (s *logStamp) commits() uint32 {
+	var word [8]byte
+	binary.NativeEndian.PutUint64(word[:], s[1])
+	return binary.NativeEndian.Uint32(word[:])
+}
+
+// stamp returns the present one. It stays so while the caller holds the write lock.
+func (v *valueCache) stamp() stamp {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.now()
+}
+
+// wrote follows a transaction that began at a stamp. If it set only the given values, and
+// nobody else has committed since, the cache carries on. With nil it starts afresh.
+func (v *valueCache) wrote(began stamp, set map[string][]byte) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.writes++
+	now := v.now()
+	if set == nil || v.values == nil || v.header != nil && now.header.commits() != began.header.commits()+1 {
+		return
+	}
+	if began != v.filled {
+		clear(v.values)
+	}
+	maps.Copy(v.values, set)
+	v.filled = now
 }
 
 func (v *valueCache) close() {

@@ -19,6 +19,11 @@ type conn struct {
 	durability string // the last such statement run
 	used       bool   // the current call has had an effect, so cannot be repeated
 	broken     bool
+
+	// set holds the values that the open transaction has set, and is nil outside one.
+	set map[string][]byte
+	// altered says that one of them surely differs from what was stored.
+	altered bool
 }
 
 func (c *conn) context(ctx context.Context) context.Context {

@@ -161,11 +161,21 @@ func (d *db) write(ctx context.Context, durable bool, update func(*conn) error) 
 			return err
 		}
 		d.writer.Store(c)
-		defer d.cache.wrote()
-		err := c.transact(ctx, update)
+		var began stamp
+		c.set = map[string][]byte{}
+		err := c.transact(ctx, func(c *conn) error {
+			began = d.cache.stamp()
+			return update(c)
+		})
 		if err != nil {
 			c.rollback(ctx)
 		}
+		// A transaction that changes no page is not counted, and another's could pass for it.
+		if err != nil || !c.altered {
+			c.set = nil
+		}
+		d.cache.wrote(began, c.set)
+		c.set, c.altered = nil, false
 		return err
 	})
 }

@@ -74,6 +74,12 @@ func (b *base) create(ctx context.Context, c *conn, schema []string) error {
 }
 
 func (b *base) value(ctx context.Context, c *conn, name string) (data []byte, err error) {
+	if data, ok := c.set[name]; ok {
+		return data, nil
+	}
+	if data, ok, _ := b.cache.get(name); ok {
+		return data, nil
+	}
 	err = c.query(ctx, b.get, []any{name}, []any{&data}, firstRow)
 	return data, err
 }
@@ -88,7 +94,10 @@ func (b *base) values(ctx context.Context, c *conn, prefix string) (values []sto
 }
 
 func (b *base) setValue(ctx context.Context, c *conn, name string, data []byte) error {
-	if data == nil {
+	if old, known, _ := b.cache.get(name); known && !bytes.Equal(old, data) {
+		c.altered = true
+	}
+	if c.set[name] = data; data == nil {
 		return c.exec(ctx, b.discard, name)
 	}
 	return c.exec(ctx, b.set, name, data)
