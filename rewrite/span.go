@@ -138,7 +138,10 @@ func (s span) bracket(i int) span {
 // top yields the tokens outside all brackets, and those that open one.
 func (s span) top() iter.Seq2[int, token] {
 	return func(yield func(int, token) bool) {
-		for i := 0; i < len(s) && yield(i, s[i]); i += s[i].width {
+		for i := 0; i < len(s); i += s[i].width {
+			if !yield(i, s[i]) {
+				return
+			}
 		}
 	}
 }

@@ -132,7 +132,7 @@ func transact(db *sql.DB, r request, narrow func()) ([]account, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer tx.Rollback()
+	defer func() { _ = tx.Rollback() }() // does nothing after Commit
 	narrow()
 	seen := make([]account, len(r.ids))
 	for i, id := range r.ids {

@@ -67,7 +67,9 @@ func testLargeSQL(t *testing.T) {
 	p := twin.NewPair(t, twin.Memory)
 	defer p.Close()
 	p.Exec("CREATE TABLE t(id INTEGER PRIMARY KEY, k); CREATE INDEX t_k ON t(k); INSERT INTO t VALUES(1, 1), (2, 'x')")
-	nest := func(open string, depth int) string { return strings.Repeat(open, depth) + "1" + strings.Repeat(")", depth) }
+	nest := func(open string, depth int) string {
+		return strings.Repeat(open, depth) + "1" + strings.Repeat(")", depth)
+	}
 	var list strings.Builder
 	for i := range 100_000 {
 		fmt.Fprint(&list, i, ",")

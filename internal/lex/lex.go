@@ -64,7 +64,10 @@ func Next(sql string, pos int) Token {
 // Tokens yields the tokens of sql in order, without the final EOF.
 func Tokens(sql string) iter.Seq[Token] {
 	return func(yield func(Token) bool) {
-		for t := Next(sql, 0); t.Kind != EOF && yield(t); t = Next(sql, t.End()) {
+		for t := Next(sql, 0); t.Kind != EOF; t = Next(sql, t.End()) {
+			if !yield(t) {
+				return
+			}
 		}
 	}
 }

@@ -109,8 +109,8 @@ func numbers(low, high int) ordered.Interval {
 	return byKeyAndID.Above([]value.Value{value.Int(int64(low))}, false).Within(byKeyAndID.Below([]value.Value{value.Int(int64(high))}, true))
 }
 
-func counted(from, n int) (rows []value.Row) {
-	for id := from; id < from+n; id++ {
+func counted(n int) (rows []value.Row) {
+	for id := range n {
 		rows = append(rows, row(value.Int(int64(id)), id, 100))
 	}
 	return rows
@@ -149,7 +149,7 @@ func TestRandomChanges(t *testing.T) {
 
 func TestRisingKeysFillLeavesAndWriteLittle(t *testing.T) {
 	one, bulk := newStore(t), newStore(t)
-	rows := counted(0, 8000)
+	rows := counted(8000)
 	for _, r := range rows {
 		one.update(nil, r)
 	}
@@ -162,7 +162,7 @@ func TestRisingKeysFillLeavesAndWriteLittle(t *testing.T) {
 
 func TestDeletesGiveNodesBack(t *testing.T) {
 	s := newStore(t)
-	s.update(nil, counted(0, 3000)...)
+	s.update(nil, counted(3000)...)
 	full := len(s.nodes)
 	for i, key := range s.keys() {
 		if i%20 != 0 {
@@ -176,7 +176,7 @@ func TestDeletesGiveNodesBack(t *testing.T) {
 
 func TestRangesAreWidenedToWindows(t *testing.T) {
 	s := newStore(t)
-	s.update(nil, counted(0, 30_000)...)
+	s.update(nil, counted(30_000)...)
 	for _, data := range s.nodes {
 		if len(data) != 4096 {
 			t.Fatalf("a node has %d bytes", len(data))
@@ -203,7 +203,7 @@ func TestRangesAreWidenedToWindows(t *testing.T) {
 
 func TestDamageIsNoticed(t *testing.T) {
 	s := newStore(t)
-	s.update(nil, counted(0, 3000)...)
+	s.update(nil, counted(3000)...)
 	before := maps.Clone(s.nodes)
 	s.update(nil, row(value.Int(5), -1, 100))
 	good, ids := s.nodes, slices.Collect(maps.Keys(s.nodes))

@@ -32,7 +32,7 @@ func affinityOf(declared string, strict bool) Affinity {
 		return Text
 	case has("blob") || name == "" || strict && name == "any":
 		return Blob
-	case has("real") || has("floa") || has("doub"):
+	case has("real") || has("floa") || has("doub"): //nolint:misspell // SQLite's rule
 		return Real
 	default:
 		return Numeric

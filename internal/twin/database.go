@@ -67,11 +67,11 @@ func newFile(t testing.TB) string {
 var memoryDatabases atomic.Int64
 
 // Memory is the target of shared databases in memory.
-func Memory(t testing.TB) (subject, plain Database) {
-	return inMemory(t, "pmcdb"), inMemory(t, "sqlite3")
+func Memory(testing.TB) (subject, plain Database) {
+	return inMemory("pmcdb"), inMemory("sqlite3")
 }
 
-func inMemory(t testing.TB, driver string) Database {
+func inMemory(driver string) Database {
 	return Database{driver, fmt.Sprintf("file:twin%d?mode=memory&cache=shared", memoryDatabases.Add(1))}
 }
 

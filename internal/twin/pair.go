@@ -122,9 +122,10 @@ func (p *Pair) SameContents() {
 }
 
 // everyTable writes a query for each table. Its unary plus keeps go-sqlite3
-// from converting dates and booleans.
+// from converting dates and booleans. ANALYZE writes its rows in the order of a hash table.
 const everyTable = `
 	SELECT printf('SELECT %s%s FROM main."%w"', iif(t.wr OR t.name GLOB 'sqlite_*', '', '_rowid_, '), group_concat(printf('+"%w"', c.name)), t.name)
+		|| iif(t.name = 'sqlite_stat1', ' ORDER BY 1, 2', '')
 	FROM pragma_table_list t, pragma_table_xinfo(t.name, 'main') c
 	WHERE t.schema = 'main' AND t.type = 'table' AND t.name <> 'sqlite_schema' GROUP BY t.name
 	UNION ALL SELECT 'SELECT type, name, tbl_name, sql FROM sqlite_master'`

@@ -112,10 +112,12 @@ func (r Row) Values() []Value {
 
 // Valid reports whether the row holds nothing but whole values.
 func (r Row) Valid() bool {
-	for ok := true; len(r) > 0; {
-		if _, r, ok = r.Cut(); !ok {
+	for len(r) > 0 {
+		_, rest, ok := r.Cut()
+		if !ok {
 			return false
 		}
+		r = rest
 	}
 	return true
 }

@@ -5,6 +5,7 @@ package generate
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 )
 
@@ -137,7 +138,9 @@ func (g *generator) createIndex(t *table) {
 	default:
 		t.keys = append(t.keys, column)
 	}
-	key += g.maybe(15, " DESC") + g.maybe(25, ", "+pick(g, t.columns...))
+	// SQLite can take a unique index on (a, a) for the parent key (id, a).
+	second := pick(g, slices.DeleteFunc(slices.Clone(t.columns), func(c string) bool { return c == column })...)
+	key += g.maybe(15, " DESC") + g.maybe(25, ", "+second)
 	g.emit("CREATE %sINDEX %s ON %s(%s)%s", g.maybe(20, "UNIQUE "), name, t.name, key, where)
 	g.indexes = append(g.indexes, name)
 	if g.chance(40) {

@@ -33,8 +33,8 @@ const headerBytes = 400
 // Prefix returns the prefix of a group.
 func (s Shape) Prefix(group int) mask.Prefix { return mask.Prefix(1<<s.Depth + group) }
 
-func (w *Write) group(s Shape, group int) *Write {
-	return w.Put(s.Index, s.Prefix(group), strings.Repeat("h", headerBytes), w.Run(s.Table, 0, s.Records, s.Values, s.Width))
+func (w *Write) group(s Shape, group int) {
+	w.Put(s.Index, s.Prefix(group), strings.Repeat("h", headerBytes), w.Run(s.Table, 0, s.Records, s.Values, s.Width))
 }
 
 // Load fills an index in one commit.

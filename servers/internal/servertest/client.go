@@ -14,8 +14,10 @@ import (
 
 // The toy schema: two tables with an index each.
 const (
-	TableA, IndexA = 0xa0, 0xa1
-	TableB, IndexB = 0xb0 << 56, 0xb1 << 56
+	TableA = 0xa0
+	IndexA = 0xa1
+	TableB = 0xb0 << 56
+	IndexB = 0xb1 << 56
 )
 
 // Catalog returns the toy schema.
