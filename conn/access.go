@@ -19,8 +19,8 @@ type access struct {
 	oneBatch bool
 	// replaces says that a conflict may delete rows.
 	replaces bool
-	// projection, if the statement only copies out a table, is the positions.
-	projection []int
+	// projection is nil unless the statement only copies out rows.
+	projection *scratch.Projection
 }
 
 // scan is the need for a whole table.
@@ -114,9 +114,10 @@ func (g *planning) plan() error {
 	}
 	if g.p.kind == query && !g.p.sequences {
 		g.oneBatch = len(g.scans) == 0 && !slices.ContainsFunc(g.steps, func(s step) bool { return s.joins() || s.hasRanges() })
-		if len(g.scans) == 1 && len(g.p.touched) == 1 {
-			if positions, ok := g.p.stmt.Projection(g.p.touched[0]); ok {
-				g.projection = positions
+		if len(g.p.touched) == 1 {
+			// It serves if it wants all that a scan brings, or one row of what a lookup does.
+			if p := g.p.stmt.Projection(g.p.touched[0]); p != nil && (p.Key == 0 && len(g.scans) == 1 || p.Key > 0 && g.oneBatch) {
+				g.projection = p
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package conn
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/pmcdb/pmcdb/internal/client"
 	"github.com/pmcdb/pmcdb/internal/value"
@@ -22,7 +23,7 @@ func (c *Conn) shortcut(ctx context.Context, k call) (*cursor, error) {
 	case a.oneBatch:
 		return c.lookUpOnce(ctx, k, a.steps)
 	case a.projection != nil:
-		return c.copyOut(ctx, k, a.projection)
+		return c.copyOut(ctx, k, a.projection.Positions)
 	}
 	return nil, nil
 }
@@ -56,6 +57,11 @@ func (c *Conn) lookUpOnce(ctx context.Context, k call, steps []step) (*cursor, e
 	case err != nil:
 		return nil, err
 	}
+	if len(batch) == 1 && sizeOf(found[0]) <= c.memoryShare() {
+		if cur := c.copyRow(k, found[0]); cur != nil {
+			return cur, nil
+		}
+	}
 	c.tx = &transaction{}
 	if len(batch) == 1 {
 		c.tx.receive(batch[0].table, &holding{}, found[0])
@@ -78,6 +84,21 @@ func (c *Conn) lookUpOnce(ctx context.Context, k call, steps []step) (*cursor, e
 		return nil, err
 	}
 	return c.evaluate(ctx, k)
+}
+
+// copyRow answers a query that only lists columns of the row with one rowid. It
+// returns nil for any other, and for a key that SQLite would have to convert.
+func (c *Conn) copyRow(k call, found []value.Row) *cursor {
+	p, t := k.access.projection, k.touched[0]
+	if p == nil {
+		return nil
+	}
+	key := k.args.At(p.Key - 1)
+	if key.Kind() != value.KindInt {
+		return nil
+	}
+	found = slices.DeleteFunc(found, func(row value.Row) bool { return row.At(t.Rowid) != key })
+	return c.answer(k.columns, project(found, p.Positions, t.Width())...)
 }
 
 // copyOut answers a query that only lists columns of a table's rows.
@@ -108,7 +129,7 @@ func project(all []value.Row, positions []int, width int) []value.Row {
 	if whole {
 		return all
 	}
-	const slabBytes = 64 << 10
+	slabBytes := min(64<<10, 64*len(all))
 	values := make([]value.Value, width)
 	var slab value.Row
 	for r, row := range all {

@@ -6,23 +6,48 @@ import (
 	"github.com/pmcdb/pmcdb/internal/schema"
 )
 
-// Projection reports whether SQLite would answer the statement by walking the
-// table in rowid order and copying out columns, and if so their positions in
-// the stored row. Such a statement needs no evaluation, so its rows need not be
-// loaded.
-func (s *Stmt) Projection(t *schema.Table) ([]int, bool) {
+// Projection is a statement that only copies columns out of one table. It needs
+// no evaluation, so its rows need not be loaded.
+type Projection struct {
+	// Positions are those of the result's columns in the stored row.
+	Positions []int
+	// Key is the number of the parameter that holds the one rowid wanted, or 0
+	// for all rows in rowid order.
+	Key int
+}
+
+// Projection returns what SQLite would do for the statement, if that is a projection of t.
+func (s *Stmt) Projection(t *schema.Table) *Projection {
 	// Generated columns make SQLite number the columns in another order.
 	if t.WithoutRowid || slices.ContainsFunc(t.Columns, func(c schema.Column) bool { return c.Generated }) {
-		return nil, false
+		return nil
 	}
 	program, err := s.instructions(true)
-	if err != nil || len(program) < 3 || program[0].op != "Init" || program[2].op != "Rewind" ||
+	if err != nil || len(program) < 4 || program[0].op != "Init" ||
 		program[1].op != "OpenRead" || program[1].p2 != t.Root || program[1].p3 != mainDatabase {
-		return nil, false
+		return nil
 	}
+	p, ending := &Projection{}, []string{"Next", "Halt", "Transaction", "Goto"}
+	switch first, second := program[2], program[3]; {
+	case first.op == "Rewind":
+		program = program[3:]
+	case first.op == "Variable" && second.op == "SeekRowid" && second.p3 == first.p2:
+		p.Key, program, ending = int(first.p1), program[4:], ending[1:]
+	default:
+		return nil
+	}
+	p.Positions, program = copied(t, program)
+	if !slices.EqualFunc(program, ending, func(in instruction, op string) bool { return in.op == op }) {
+		return nil
+	}
+	return p
+}
+
+// copied follows instructions that fill a result row from the table's current
+// row, and returns those after them. It returns nothing if they do any more.
+func copied(t *schema.Table, program []instruction) (positions []int, rest []instruction) {
 	held := map[int64]int{} // register to position
-	var positions []int
-	for i, in := range program[3:] {
+	for i, in := range program {
 		switch in.op {
 		case "Rowid":
 			held[in.p2] = t.Rowid
@@ -33,15 +58,14 @@ func (s *Stmt) Projection(t *schema.Table) ([]int, bool) {
 			for register := in.p1; register < in.p1+in.p2; register++ {
 				position, ok := held[register]
 				if !ok {
-					return nil, false
+					return nil, nil
 				}
 				positions = append(positions, position)
 			}
-			return positions, slices.EqualFunc(program[i+4:], []string{"Next", "Halt", "Transaction", "Goto"},
-				func(in instruction, op string) bool { return in.op == op })
+			return positions, program[i+1:]
 		default:
-			return nil, false
+			return nil, nil
 		}
 	}
-	return nil, false
+	return nil, nil
 }
