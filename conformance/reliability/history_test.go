@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/anishathalye/porcupine"
 	"github.com/mattn/go-sqlite3"
@@ -72,7 +73,7 @@ func checkHistory(t *testing.T, users ...twin.Database) {
 		CREATE TABLE account(id INTEGER PRIMARY KEY, balance DEFAULT 0, changes DEFAULT 0);
 		INSERT INTO account(id) VALUES(0),(1),(2),(3),(4),(5)`).Err)
 	var group errgroup.Group
-	var clock atomic.Int64
+	var clock, stale atomic.Int64
 	histories := make([][]porcupine.Operation, connections)
 	for c := range connections {
 		db := single(t, users[c%len(users)].With("_busy_timeout=120000&_txlock="+[]string{"deferred", "immediate"}[c/4%2]+"&scan="+[]string{"allow", "deny"}[c/8%2]))
@@ -82,9 +83,13 @@ func checkHistory(t *testing.T, users ...twin.Database) {
 				r, run := randomRequest(random)
 				op := porcupine.Operation{ClientId: c, Input: r, Call: clock.Add(1)}
 				seen, err := run(db, r, func() { op.Call = clock.Add(1) })
-				if isBusy(err) && r.amount != 0 {
-					continue // A stale writer has done nothing, as the later reads must show.
-				} else if err != nil {
+				// A stale writer has done nothing, as the later reads must show.
+				for pause := time.Millisecond; isBusy(err) && r.amount != 0; pause = min(2*pause, time.Second) {
+					stale.Add(1)
+					time.Sleep(pause)
+					seen, err = run(db, r, func() { op.Call = clock.Add(1) })
+				}
+				if err != nil {
 					return err
 				}
 				op.Output, op.Return = seen, clock.Add(1)
@@ -95,7 +100,7 @@ func checkHistory(t *testing.T, users ...twin.Database) {
 	}
 	twin.Must(t, group.Wait())
 	history := slices.Concat(histories...)
-	t.Logf("%d of %d transactions committed", len(history), connections*each)
+	t.Logf("%d transactions committed, and %d tries were busy", len(history), stale.Load())
 	if result := porcupine.CheckOperationsTimeout(bankModel, history, patience); result != porcupine.Ok {
 		t.Error("the check for strict serializability gave", result)
 	}

@@ -49,7 +49,7 @@ func Open(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, error)
 	}
 	h, err := open(ctx, cfg, secrets)
 	if err != nil {
-		return nil, err
+		return nil, withKind(err)
 	}
 	if err := checkStrict(ctx, cfg, h.DB); err != nil {
 		return nil, errors.Join(err, h.Close())

@@ -135,6 +135,28 @@ func TestBadInputChangesNothing(t *testing.T) {
 	}
 }
 
+func TestFailuresToOpenAreTyped(t *testing.T) {
+	for _, c := range []struct {
+		file, old, changed string
+		want               error
+	}{
+		{"app.db/" + servers.SSSFile, "SQLite format 3", "SQLite format 4", client.ErrIntegrity},
+		{"app.db/" + servers.IWSFile, "CREATE TABLE", "CREATE TABLF", client.ErrIntegrity},
+		{"app.db/" + servers.IWSFile, "pmcdb IWS 1", "pmcdb IWS 2", client.ErrNewerFormat},
+		{"app.db/" + servers.SSSFile, "pmcdb SSS 1", "pmcdb SSS 2", client.ErrNewerFormat},
+		{"app.db.key", `"version": 1`, `"version": 2`, client.ErrNewerFormat},
+	} {
+		inTempDir(t)
+		check(t, mark(t, open(t, "app.db"), "word").Close())
+		content, err := os.ReadFile(c.file)
+		check(t, err)
+		check(t, os.WriteFile(c.file, []byte(strings.ReplaceAll(string(content), c.old, c.changed)), 0o600))
+		if _, err := try(t, "app.db", Secrets{}); !errors.Is(err, c.want) {
+			t.Errorf("%s with %q: got %v, want %v", c.file, c.changed, err, c.want)
+		}
+	}
+}
+
 func TestWrongKeyBesideTheRightOne(t *testing.T) {
 	inTempDir(t)
 	right := open(t, "app.db")

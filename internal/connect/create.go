@@ -66,7 +66,7 @@ func checkVacant(cfg dsn.Config) error {
 	}
 	for i, name := range storeFiles {
 		if exists(filepath.Join(cfg.Path, name)) {
-			return fmt.Errorf("%s is damaged: %s is missing; restore the whole folder from a backup", cfg.Path, storeFiles[1-i])
+			return damaged(fmt.Errorf("%s is damaged: %s is missing; restore the whole folder from a backup", cfg.Path, storeFiles[1-i]))
 		}
 	}
 	entries, err := os.ReadDir(cfg.Path)

@@ -93,7 +93,7 @@ func (l *local) newSession(ctx context.Context, cfg dsn.Config, vault *Vault, op
 	if errors.Is(err, client.ErrWrongKey) {
 		return nil, fmt.Errorf("wrong key %s for %s: %w; give the right one with key= or %s", vault.Name, cfg.Path, err, dsn.KeyFileEnv)
 	} else if errors.Is(err, client.ErrNoDatabase) {
-		return nil, fmt.Errorf("%s is damaged: %w; restore it from a backup", cfg.Path, err)
+		return nil, damaged(fmt.Errorf("%s is damaged: %w; restore it from a backup", cfg.Path, err))
 	} else if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", cfg.Path, err)
 	}
