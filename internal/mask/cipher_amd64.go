@@ -2,21 +2,21 @@
 
 package mask
 
-import (
-	"encoding/binary"
-
-	"golang.org/x/sys/cpu"
-)
+import "github.com/klauspost/cpuid/v2"
 
 // The standard library has no call that encrypts many unrelated blocks, which
 // is what witnesses and permuted nonces need, and it allocates for every key.
 var (
-	hasAES  = cpu.X86.HasAES && cpu.X86.HasSSSE3
-	hasWide = hasAES && cpu.X86.HasAVX512F && cpu.X86.HasAVX512VAES
+	hasAES    = cpuid.CPU.Supports(cpuid.AESNI, cpuid.SSSE3)
+	hasDouble = hasAES && cpuid.CPU.Supports(cpuid.VAES, cpuid.AVX2)
+	hasWide   = hasAES && cpuid.CPU.Supports(cpuid.VAES, cpuid.AVX512F)
 )
 
-// wideBytes is what one turn of the AVX-512 loop encrypts.
-const wideBytes = 16 * BlockSize
+// What one turn of the AVX2 loop and of the AVX-512 loop encrypts.
+const (
+	doubleBytes = 8 * BlockSize
+	wideBytes   = 16 * BlockSize
+)
 
 type roundKeys [11][BlockSize]byte
 
@@ -31,6 +31,9 @@ func expandKey(keys *roundKeys, key *[BlockSize]byte)
 
 //go:noescape
 func encryptXORNarrow(keys *roundKeys, dst, src, in *byte, size int)
+
+//go:noescape
+func encryptXORDouble(keys *roundKeys, dst, src, in *byte, size int)
 
 //go:noescape
 func encryptXORWide(keys *roundKeys, dst, src, in *byte, size int)
@@ -53,6 +56,9 @@ func (c *blockCipher) encryptXOR(dst, src, in []byte) {
 	if hasWide && size >= wideBytes {
 		done = size &^ (wideBytes - 1)
 		encryptXORWide(&c.keys, &dst[0], &src[0], &in[0], done)
+	} else if hasDouble && size >= doubleBytes {
+		done = size &^ (doubleBytes - 1)
+		encryptXORDouble(&c.keys, &dst[0], &src[0], &in[0], done)
 	}
 	if done < size {
 		encryptXORNarrow(&c.keys, &dst[done], &src[done], &in[done], size-done)
@@ -67,10 +73,7 @@ func (c *blockCipher) counterXOR(dst, src []byte, counter uint64) {
 	var counters [batch]byte
 	for len(src) > 0 {
 		n := min(len(src), batch)
-		for i := 0; i < n; i += BlockSize {
-			binary.BigEndian.PutUint64(counters[i+8:], counter)
-			counter++
-		}
+		counter = count(counters[:n], counter)
 		c.encryptXOR(dst, src, counters[:n])
 		dst, src = dst[n:], src[n:]
 	}

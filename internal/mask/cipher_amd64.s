@@ -33,7 +33,7 @@ TEXT ·expandKey(SB), NOSPLIT, $0-16
 	NEXTKEY(0x36, 160)
 	RET
 
-// Both loops take in at BX, src at SI and dst at DI, with DX counting up to CX.
+// The loops take in at BX, src at SI and dst at DI, with DX counting up to CX.
 // Successive turns are independent, so the processor overlaps them.
 
 // func encryptXORNarrow(keys *roundKeys, dst, src, in *byte, size int)
@@ -75,6 +75,61 @@ block:
 	ADDQ       $16, DX
 	CMPQ       DX, CX
 	JB         block
+	RET
+
+#define FOUR(op, key) \
+	op key, Y0, Y0; \
+	op key, Y1, Y1; \
+	op key, Y2, Y2; \
+	op key, Y3, Y3
+
+// func encryptXORDouble(keys *roundKeys, dst, src, in *byte, size int)
+TEXT ·encryptXORDouble(SB), NOSPLIT, $0-40
+	MOVQ           keys+0(FP), AX
+	MOVQ           dst+8(FP), DI
+	MOVQ           src+16(FP), SI
+	MOVQ           in+24(FP), BX
+	MOVQ           size+32(FP), CX
+	XORQ           DX, DX
+	VBROADCASTI128 0(AX), Y4
+	VBROADCASTI128 16(AX), Y5
+	VBROADCASTI128 32(AX), Y6
+	VBROADCASTI128 48(AX), Y7
+	VBROADCASTI128 64(AX), Y8
+	VBROADCASTI128 80(AX), Y9
+	VBROADCASTI128 96(AX), Y10
+	VBROADCASTI128 112(AX), Y11
+	VBROADCASTI128 128(AX), Y12
+	VBROADCASTI128 144(AX), Y13
+	VBROADCASTI128 160(AX), Y14
+
+blocks:
+	VPXOR   0(BX)(DX*1), Y4, Y0
+	VPXOR   32(BX)(DX*1), Y4, Y1
+	VPXOR   64(BX)(DX*1), Y4, Y2
+	VPXOR   96(BX)(DX*1), Y4, Y3
+	FOUR(VAESENC, Y5)
+	FOUR(VAESENC, Y6)
+	FOUR(VAESENC, Y7)
+	FOUR(VAESENC, Y8)
+	FOUR(VAESENC, Y9)
+	FOUR(VAESENC, Y10)
+	FOUR(VAESENC, Y11)
+	FOUR(VAESENC, Y12)
+	FOUR(VAESENC, Y13)
+	FOUR(VAESENCLAST, Y14)
+	VPXOR   0(SI)(DX*1), Y0, Y0
+	VPXOR   32(SI)(DX*1), Y1, Y1
+	VPXOR   64(SI)(DX*1), Y2, Y2
+	VPXOR   96(SI)(DX*1), Y3, Y3
+	VMOVDQU Y0, 0(DI)(DX*1)
+	VMOVDQU Y1, 32(DI)(DX*1)
+	VMOVDQU Y2, 64(DI)(DX*1)
+	VMOVDQU Y3, 96(DI)(DX*1)
+	ADDQ    $128, DX
+	CMPQ    DX, CX
+	JB      blocks
+	VZEROUPPER
 	RET
 
 #define ALL(op, key) \

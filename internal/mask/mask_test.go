@@ -161,3 +161,33 @@ func BenchmarkPhases(b *testing.B) {
 		})
 	}
 }
+
+func TestBinsGiveTheSameArrangement(t *testing.T) {
+	const count, width = 1000, 48
+	records, pads, positions := random(1, count*width), random(2, count*width), make([]uint32, count)
+	Permute(positions, Seed{3})
+	want := make([]byte, len(records))
+	Shuffle(want, records, pads, Move{positions, width, width})
+	for _, size := range []int{1, 100 * width, 2 * count * width} {
+		bins, filled := NewBins(count, width, size), make([]byte, len(records))
+		for first := 0; first < count; first += 250 {
+			slots, ok := bins.Slots(positions[first : first+250])
+			if !ok {
+				t.Fatalf("bins of %d bytes refuse a permutation", size)
+			}
+			Shuffle(filled, records[first*width:], pads[first*width:], Move{slots, width, width})
+		}
+		var got []byte
+		for bin := range bins.Len() {
+			got = append(got, bins.Sort(make([]byte, max(size, width)), filled, bin)...)
+		}
+		if !bytes.Equal(got, want) {
+			t.Errorf("bins of %d bytes give another arrangement", size)
+		}
+		for _, again := range []uint32{0, count - 1} {
+			if _, ok := bins.Slots([]uint32{again}); ok {
+				t.Errorf("bins of %d bytes take position %d twice", size, again)
+			}
+		}
+	}
+}

@@ -84,15 +84,25 @@ func (s *Stream) XOR(dst, src []byte, offset int) {
 // XORAt masks or unmasks, in place, one record of width bytes for each position.
 func (s *Stream) XORAt(records []byte, width int, positions []uint32) {
 	var counters [batch]byte
-	blocks, filled := uint64(width/BlockSize), 0
+	filled := 0
 	for _, position := range positions {
-		for n, end := uint64(position)*blocks, (uint64(position)+1)*blocks; n < end; n++ {
-			binary.BigEndian.PutUint64(counters[filled+8:], n)
-			if filled += BlockSize; filled == batch {
+		for counter, left := uint64(position)*uint64(width/BlockSize), width; left > 0; {
+			n := min(left, batch-filled)
+			counter, left = count(counters[filled:filled+n], counter), left-n
+			if filled += n; filled == batch {
 				s.cipher.encryptXOR(records[:batch], records[:batch], counters[:])
 				records, filled = records[batch:], 0
 			}
 		}
 	}
 	s.cipher.encryptXOR(records[:filled], records[:filled], counters[:filled])
+}
+
+// count numbers blocks whose first halves are zero, and returns the next number.
+func count(blocks []byte, counter uint64) uint64 {
+	for i := 0; i <= len(blocks)-BlockSize; i += BlockSize {
+		binary.BigEndian.PutUint64(blocks[i+8:i+BlockSize], counter)
+		counter++
+	}
+	return counter
 }

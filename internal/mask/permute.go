@@ -7,10 +7,17 @@ import "encoding/binary"
 func Permute(positions []uint32, seed Seed) {
 	source := draws{used: drawBytes}
 	source.cipher.init((*[BlockSize]byte)(&seed))
-	for i := range positions {
-		j := source.below(uint32(i) + 1)
-		positions[i] = positions[j]
-		positions[j] = uint32(i)
+	// Drawing ahead lets the swaps' cache misses overlap.
+	var ahead [64]uint32
+	for first := 0; first < len(positions); first += len(ahead) {
+		drawn := ahead[:min(len(ahead), len(positions)-first)]
+		for i := range drawn {
+			drawn[i] = source.below(uint32(first+i) + 1)
+		}
+		for i, j := range drawn {
+			positions[first+i] = positions[j]
+			positions[j] = uint32(first + i)
+		}
 	}
 }
 

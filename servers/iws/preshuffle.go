@@ -1,6 +1,7 @@
 package iws
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -30,36 +31,47 @@ func (s *Service) PreShuffle(ctx context.Context, req *wire.PreShuffleRequest, s
 		if err != nil {
 			return err
 		}
-		if err := w.write(t); err != nil {
+		if t.records*t.width > buffer.Small {
+			err = w.writeAside(t)
+		} else {
+			err = w.write(t)
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return w.flush()
 }
 
-// padWriter gathers chunks into messages, reusing its memory after each.
+// padWriter gathers chunks into messages.
 type padWriter struct {
+	*padMessage
 	send      wire.Send[wire.Pads]
-	message   wire.Pads
-	pads      *buffer.Buffer
+	relay     *relay // only during a big group
 	positions []uint32
 }
 
-var padWriters sync.Pool
+var padWriters = sync.Pool{New: func() any { return &padWriter{padMessage: newPadMessage()} }}
 
 func newPadWriter(send wire.Send[wire.Pads]) *padWriter {
-	w, ok := padWriters.Get().(*padWriter)
-	if !ok {
-		w = &padWriter{pads: buffer.Get(padBytes + wire.MaxWidth)} // never outgrown
-	}
+	w := padWriters.Get().(*padWriter)
 	w.send = send
 	return w
 }
 
 func (w *padWriter) free() {
 	w.send, w.positions = nil, w.positions[:0]
-	w.message.Chunks, w.pads.Data = w.message.GetChunks()[:0], w.pads.Data[:0]
+	w.reset()
 	padWriters.Put(w)
+}
+
+// writeAside makes a big group's pads while the earlier ones are being sent.
+func (w *padWriter) writeAside(t *ticket) error {
+	w.relay = startRelay(w.send)
+	err := w.write(t)
+	sent := w.relay.finish()
+	w.relay = nil
+	return cmp.Or(sent, err)
 }
 
 // write draws one permutation for the whole group, across all runs and chunks.
@@ -89,24 +101,14 @@ func (w *padWriter) write(t *ticket) error {
 	return nil
 }
 
-// add appends a chunk to the message, and returns its pads for filling.
-func (w *padWriter) add(records int, move mask.Move) []byte {
-	n := len(w.message.GetChunks())
-	w.message.Chunks = slices.Grow(w.message.GetChunks(), 1)[:n+1]
-	if w.message.Chunks[n] == nil {
-		w.message.Chunks[n] = &wire.PadChunk{}
+func (w *padWriter) flush() (err error) {
+	switch {
+	case len(w.message.GetChunks()) == 0:
+	case w.relay != nil:
+		w.padMessage, err = w.relay.swap(w.padMessage)
+	default:
+		err = w.send(&w.message)
 	}
-	chunk := w.message.GetChunks()[n]
-	chunk.Records, chunk.Width, chunk.StoredWidth = uint32(records), uint32(move.Width), uint32(move.StoredWidth)
-	chunk.Positions, chunk.Pads = move.Positions, w.pads.Extend(len(move.Positions)*move.Width)
-	return chunk.GetPads()
-}
-
-func (w *padWriter) flush() error {
-	if len(w.message.GetChunks()) == 0 {
-		return nil
-	}
-	err := w.send(&w.message)
-	w.message.Chunks, w.pads.Data = w.message.GetChunks()[:0], w.pads.Data[:0]
+	w.reset()
 	return err
 }

@@ -65,6 +65,9 @@ func (s *Service) Shuffle(ctx context.Context, recv wire.Recv[wire.Records], sen
 	if err != nil {
 		return err
 	}
+	if j.bins != nil {
+		return j.emitBins(send)
+	}
 	return j.emit(send)
 }
 
@@ -74,7 +77,8 @@ type job struct {
 	out      *buffer.Buffer
 	reserved int
 	groups   []layout
-	unplaced int // records of the last group
+	unplaced int        // records of the last group
+	bins     *mask.Bins // if that is big, and so the only one
 
 	few     [2]layout
 	request wire.PreShuffleRequest
@@ -105,6 +109,9 @@ func (j *job) start(ctx context.Context, memory *buffer.Budget, group layout) er
 	}
 	j.reserved += int(size)
 	j.out.Extend(int(size))
+	if size > buffer.Small {
+		j.bins = mask.NewBins(group.records, group.width, wire.ChunkSize)
+	}
 	j.groups, j.unplaced = append(j.groups, group), group.records
 	return nil
 }
@@ -122,6 +129,12 @@ func (j *job) shuffle(ctx context.Context, memory *buffer.Budget, chunk *wire.Pa
 		return errPads
 	}
 	j.unplaced -= len(move.Positions)
+	if j.bins != nil {
+		var ok bool
+		if move.Positions, ok = j.bins.Slots(move.Positions); !ok {
+			return errPads
+		}
+	}
 	arrangement := j.out.Data[len(j.out.Data)-group.records*group.width:]
 	for positions := move.Positions; len(positions) > 0; {
 		records, err := j.next(move.StoredWidth, len(positions))
@@ -159,6 +172,19 @@ func (j *job) emit(send wire.Send[wire.Records]) error {
 			if err := send(&j.reply); err != nil {
 				return err
 			}
+		}
+	}
+	return nil
+}
+
+// emitBins sends a big arrangement, a message for each bin.
+func (j *job) emitBins(send wire.Send[wire.Records]) error {
+	sorted := buffer.Get(wire.ChunkSize)
+	defer sorted.Free()
+	for bin := range j.bins.Len() {
+		j.reply.Data = j.bins.Sort(sorted.Data, j.out.Data, bin)
+		if err := send(&j.reply); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -22,7 +22,11 @@ func Get(size int) *Buffer {
 	if b, ok := pools[class].Get().(*Buffer); ok {
 		return b
 	}
-	return &Buffer{make([]byte, 0, 1<<class)}
+	data := make([]byte, 1<<class)
+	if size > Small {
+		preferHugePages(data)
+	}
+	return &Buffer{data[:0]}
 }
 
 // Extend lengthens the buffer by n bytes of any content, and returns them.
