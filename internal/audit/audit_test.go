@@ -65,11 +65,11 @@ func TestLookupsGiveUpOneValueOfEachGroup(t *testing.T) {
 }
 
 func TestUpdatesShowTheirSizeUnlessStrictAndOneGroup(t *testing.T) {
-	doubling := newColumn("c", map[string]int{"a": 1, "b": 3, "c": 9, "d": 27, "e": 81, "f": 243})
-	if _, got := run(t, doubling, Options{Lambda: 4}); got["count pmcdb writes"] < 0.5 {
+	tripling := newColumn("c", map[string]int{"a": 1, "b": 3, "c": 9, "d": 27, "e": 81})
+	if _, got := run(t, tripling, Options{Lambda: 4}); got["count pmcdb writes"] < 0.5 {
 		t.Errorf("the sizes of updates gave %v", got["count pmcdb writes"])
 	}
-	if _, got := run(t, doubling, Options{Lambda: report.All, Strict: true}); got["access pmcdb writes"] != round(1.0/6) {
+	if _, got := run(t, tripling, Options{Lambda: report.All, Strict: true}); got["access pmcdb writes"] != round(1.0/5) {
 		t.Errorf("updates that look alike gave %v", got["access pmcdb writes"])
 	}
 }
