@@ -19,26 +19,34 @@ import (
 
 const memoryCap = 1 << 30
 
-// TestLimits runs itself in a process that cannot allocate more than memoryCap,
-// so a limit that is not enforced ends in a crash, or in another error.
 func TestLimits(t *testing.T) {
-	if os.Getenv(cappedEnv) == "" {
-		out, err := testBinary(t, []string{cappedEnv + "=1"}, "-test.run=^TestLimits$", "-test.v").CombinedOutput()
-		if err != nil || !bytes.Contains(out, []byte("--- PASS: TestLimits/")) {
-			t.Fatalf("%v\n%s", err, out)
-		}
-		return
-	}
-	twin.Must(t, syscall.Setrlimit(syscall.RLIMIT_DATA, &syscall.Rlimit{Cur: memoryCap, Max: memoryCap}))
-	t.Run("the cap holds", func(t *testing.T) {
+	t.Run("the cap holds", capped(func(t *testing.T) {
 		if _, err := syscall.Mmap(-1, 0, memoryCap, syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE); err == nil {
 			t.Fatal("the whole cap could be allocated")
 		}
-	})
-	t.Run("a row of 16 MiB", testLargeRow)
-	t.Run("long and deep SQL", testLargeSQL)
-	t.Run("max_memory", testMaxMemory)
-	t.Run("max_group", testMaxGroup)
+	}))
+	t.Run("a row of 16 MiB", capped(testLargeRow))
+	t.Run("long and deep SQL", capped(testLargeSQL))
+	t.Run("max_memory", capped(testMaxMemory))
+	t.Run("max_group", capped(testMaxGroup))
+}
+
+// capped runs a test in a process that cannot allocate more than memoryCap, so a limit that is not
+// enforced ends in a crash, or in another error. The cap counts address space, which Go never gives
+// back. So each test has a process to itself, and the collector's pace is not left to the environment.
+func capped(test func(*testing.T)) func(*testing.T) {
+	return func(t *testing.T) {
+		if os.Getenv(cappedEnv) != "" {
+			twin.Must(t, syscall.Setrlimit(syscall.RLIMIT_DATA, &syscall.Rlimit{Cur: memoryCap, Max: memoryCap}))
+			test(t)
+			return
+		}
+		env := []string{cappedEnv + "=1", "GOGC=50", "GOMAXPROCS=2"}
+		out, err := testBinary(t, env, "-test.run=^"+t.Name()+"$", "-test.v").CombinedOutput()
+		if err != nil || !bytes.Contains(out, []byte("--- PASS: "+t.Name())) {
+			t.Fatalf("%v\n%s", err, out)
+		}
+	}
 }
 
 const endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) "
