@@ -4,12 +4,22 @@ package buffer
 import (
 	"math/bits"
 	"sync"
+	"weak"
 )
 
 // smallest is the size class, as a power of two, that serves all small requests.
 const smallest = 17
 
-var pools [bits.UintSize]sync.Pool
+var (
+	pools [bits.UintSize]sync.Pool
+
+	// A sync.Pool hides a buffer from the other processors, and each would get a huge one of its own.
+	// So those above Small are on shared lists, until the collector takes them.
+	big struct {
+		sync.Mutex
+		free [bits.UintSize][]weak.Pointer[Buffer]
+	}
+)
 
 // Buffer is a pooled slice. Its spare capacity holds what was there before.
 type Buffer struct {
@@ -19,14 +29,31 @@ type Buffer struct {
 // Get returns an empty buffer with room for size bytes.
 func Get(size int) *Buffer {
 	class := max(bits.Len(uint(max(size, 1)-1)), smallest)
+	if size > Small {
+		return getBig(class)
+	}
 	if b, ok := pools[class].Get().(*Buffer); ok {
 		return b
 	}
-	data := make([]byte, 1<<class)
-	if size > Small {
-		preferHugePages(data)
+	return &Buffer{make([]byte, 0, 1<<class)}
+}
+
+func getBig(class int) *Buffer {
+	if b := reuseBig(class); b != nil {
+		return b
 	}
+	data := make([]byte, 1<<class)
+	preferHugePages(data)
 	return &Buffer{data[:0]}
+}
+
+func reuseBig(class int) (b *Buffer) {
+	big.Lock()
+	defer big.Unlock()
+	for free := &big.free[class]; b == nil && len(*free) > 0; *free = (*free)[:len(*free)-1] {
+		b = (*free)[len(*free)-1].Value()
+	}
+	return b
 }
 
 // Extend lengthens the buffer by n bytes of any content, and returns them.
@@ -44,5 +71,12 @@ func (b *Buffer) Extend(n int) []byte {
 // Free ends the use of the buffer, and of every slice of it.
 func (b *Buffer) Free() {
 	b.Data = b.Data[:0]
-	pools[bits.Len(uint(cap(b.Data)))-1].Put(b)
+	class := bits.Len(uint(cap(b.Data))) - 1
+	if 1<<class <= Small {
+		pools[class].Put(b)
+		return
+	}
+	big.Lock()
+	defer big.Unlock()
+	big.free[class] = append(big.free[class], weak.Make(b))
 }
