@@ -40,6 +40,9 @@ func phaseOf(sample *profile.Sample) string {
 			if name == "Permute" {
 				return "PreShuffle"
 			}
+			if strings.HasPrefix(name, "(*Bins).") {
+				return "Shuffle"
+			}
 			if slices.Contains(phases, name) {
 				return name
 			}
