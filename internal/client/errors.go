@@ -3,8 +3,10 @@ package client
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/pmcdb/pmcdb/internal/scheme"
+	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
 // Errors to test for with errors.Is. After any of them but ErrOutcomeUnknown,
@@ -86,7 +88,8 @@ type UnavailableError struct {
 }
 
 func (e *UnavailableError) Error() string {
-	return fmt.Sprintf("the %s is unavailable: %v", e.Server, e.Cause)
+	cause := strings.Replace(fmt.Sprint(e.Cause), e.Server+": "+wire.ErrUnavailable.Error()+": ", "", 1)
+	return fmt.Sprintf("the %s is unavailable: %s", e.Server, cause)
 }
 
 // Unwrap returns ErrUnavailable and the cause.

@@ -121,12 +121,19 @@ func (ts *tickets) close(t *ticket) {
 	ts.held[t.caller.User] -= t.weight()
 }
 
-var errTicket = fmt.Errorf("%w: it is used, expired, or from before a restart", wire.ErrTicket)
+var (
+	errTicket       = fmt.Errorf("%w: it is used or expired", wire.ErrTicket)
+	errOthersTicket = fmt.Errorf("%w: another IWS process issued it; unless that one has just restarted, the profile "+
+		"lists a replica that the SSS or the RSS does not, which \"pmcdb replica\" corrects", wire.ErrTicket)
+)
 
 // take spends one use of a ticket.
 func (ts *tickets) take(name []byte, u use) (*ticket, error) {
 	if len(name) != wire.TicketSize {
 		return nil, errTicket
+	}
+	if wire.ReplicaOf(name) != ts.replica {
+		return nil, errOthersTicket
 	}
 	now := ts.now()
 	ts.mu.Lock()

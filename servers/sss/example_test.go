@@ -23,5 +23,5 @@ func ExampleNew() {
 	defer service.Close()
 	_, err = service.Check(wire.WithCaller(ctx, wire.Caller{Role: wire.RoleUser, User: "eve"}), &wire.Empty{})
 	fmt.Println(err)
-	// Output: permission denied: unknown user; ask the admin for a new profile
+	// Output: permission denied: unknown user; ask the admin to check this server, or for a new profile
 }

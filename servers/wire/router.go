@@ -83,5 +83,5 @@ func (r *router) issuer(ctx context.Context, ticket []byte) (IWS, error) {
 			return r.replicas[i], nil
 		}
 	}
-	return nil, fmt.Errorf("%w: the IWS replica that issued it is down, or not in this server's list", ErrTicket)
+	return nil, fmt.Errorf("%w: the IWS replica that issued it is down, or not in this server's list, which \"pmcdb replica\" corrects", ErrTicket)
 }

@@ -52,7 +52,7 @@ func RightsOf(ctx context.Context, values store.Values, caller wire.Caller) (Rig
 	case err != nil:
 		return Rights{}, err
 	case user == nil:
-		return Rights{}, fmt.Errorf("%w: unknown user; ask the admin for a new profile", wire.ErrDenied)
+		return Rights{}, fmt.Errorf("%w: unknown user; ask the admin to check this server, or for a new profile", wire.ErrDenied)
 	case user.GetRevoked():
 		return Rights{}, wire.ErrRevoked
 	default:
