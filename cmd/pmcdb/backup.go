@@ -25,8 +25,13 @@ encrypted under the database's keys, and holds neither them nor the users.`,
 			if err != nil {
 				return err
 			}
-			if err := admin.Backup(cmd.Context(), cfg, secrets(cmd), args[1]); err != nil {
+			restorable, err := admin.Backup(cmd.Context(), cfg, secrets(cmd), args[1])
+			if err != nil {
 				return err
+			}
+			if !restorable {
+				cmd.PrintErrln("warning: this profile lacks the newest keys, and cannot restore the backup; " +
+					"keep a copy of the admin's profile from after the last key rotation")
 			}
 			return say(cmd, fmt.Sprintf("Wrote %s. Restoring it takes the key file or the admin's profile.", args[1]))
 		},

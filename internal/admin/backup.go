@@ -19,21 +19,40 @@ import (
 	"github.com/pmcdb/pmcdb/internal/scheme"
 )
 
-// Backup writes one snapshot of a database to a new file.
-func Backup(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, path string) error {
+// Backup writes one snapshot of a database to a new file. It reports whether the
+// key file or profile in use could restore it, which one from before a rotation cannot.
+func Backup(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, path string) (restorable bool, err error) {
 	if cfg.Kind == dsn.Memory {
-		return errors.New("a database in memory has no key that could open its backup")
+		return false, errors.New("a database in memory has no key that could open its backup")
 	}
 	h, err := openExisting(ctx, cfg, secrets)
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer h.Close()
 	err = atomicfile.CreateFrom(path, func(w io.Writer) error { return h.DB.Backup(ctx, w) })
 	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s already exists, and a backup never overwrites: name a new file", path)
+		return false, fmt.Errorf("%s already exists, and a backup never overwrites: name a new file", path)
+	} else if err != nil {
+		return false, err
 	}
-	return err
+	return opens(ctx, h.Vault, path)
+}
+
+func opens(ctx context.Context, vault *connect.Vault, backup string) (bool, error) {
+	keys, err := keysIn(vault)
+	if err != nil {
+		return false, err
+	}
+	f, err := os.Open(backup)
+	if err != nil {
+		return false, err
+	}
+	defer f.Close()
+	if err = client.ProbeBackup(ctx, f, keys); errors.Is(err, errBackupKey) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 // Restore loads a backup into a new or empty database. source holds the keys
@@ -60,6 +79,17 @@ func Restore(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, path 
 
 var errBackupKey = errors.New("no key opens this backup")
 
+type missingKeysError struct {
+	vault      string
+	generation uint32
+}
+
+func (e missingKeysError) Error() string {
+	return fmt.Sprintf("%v: it needs key generation %d, which %s lacks, as a copy from before a rotation would", errBackupKey, e.generation, e.vault)
+}
+
+func (missingKeysError) Unwrap() error { return errBackupKey }
+
 // restore tries the backup's start first, so that a wrong file or key leaves no
 // new database behind.
 func restore(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, in io.Reader, source *connect.Vault) error {
@@ -68,7 +98,10 @@ func restore(ctx context.Context, cfg dsn.Config, secrets connect.Secrets, in io
 		return err
 	}
 	var start bytes.Buffer
-	if err := client.ProbeBackup(ctx, io.TeeReader(in, &start), keys); errors.Is(err, client.ErrWrongKey) {
+	err = client.ProbeBackup(ctx, io.TeeReader(in, &start), keys)
+	if missing, ok := errors.AsType[missingKeysError](err); ok {
+		return missing
+	} else if errors.Is(err, client.ErrWrongKey) {
 		return errBackupKey
 	} else if err != nil {
 		return err
@@ -89,12 +122,16 @@ func backupKeys(cfg dsn.Config, secrets connect.Secrets, source *connect.Vault) 
 			return nil, err
 		}
 	}
-	contents, err := source.Load()
+	return keysIn(source)
+}
+
+func keysIn(vault *connect.Vault) (client.KeySource, error) {
+	contents, err := vault.Load()
 	return func(_ context.Context, generation uint32) (scheme.Keys, error) {
 		if keys, ok := contents.Keys.Find(generation); ok {
 			return keys, nil
 		}
-		return scheme.Keys{}, errBackupKey
+		return scheme.Keys{}, missingKeysError{vault.Name, generation}
 	}, err
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/pmcdb/pmcdb/internal/admin"
 	"github.com/pmcdb/pmcdb/internal/client"
 	"github.com/pmcdb/pmcdb/internal/connect"
+	"github.com/pmcdb/pmcdb/internal/dsn"
 	"github.com/pmcdb/pmcdb/internal/failpoint"
 	"github.com/pmcdb/pmcdb/internal/testenv"
 	"github.com/pmcdb/pmcdb/servers/wire"
@@ -50,7 +51,9 @@ func copyFile(t *testing.T, path string) string {
 func TestRotateEmbedded(t *testing.T) {
 	name := filepath.Join(t.TempDir(), "app.db")
 	db, oldKey, backup := testenv.DB(t, name, clinic), copyFile(t, name+".key"), name+".backup"
-	check(t, admin.Backup(t.Context(), config(t, name), connect.Secrets{}, backup))
+	if restorable, err := admin.Backup(t.Context(), config(t, name), connect.Secrets{}, backup); !restorable {
+		t.Fatalf("the key cannot restore its own backup: %v", err)
+	}
 	interrupt(t, name)
 	exec(t, db, "INSERT INTO visits (note) VALUES ('meanwhile'); INSERT INTO patients VALUES (3, 'Cy')")
 	if done := rotate(t, name); !done.Resumed || done.Generation != 2 {
@@ -146,7 +149,8 @@ func TestBackupWhileOthersWrite(t *testing.T) {
 	files := []string{filepath.Join(dir, "1"), filepath.Join(dir, "2"), filepath.Join(dir, "3")}
 	var err error
 	for _, file := range files {
-		err = errors.Join(err, admin.Backup(t.Context(), config(t, name), connect.Secrets{}, file))
+		_, failure := admin.Backup(t.Context(), config(t, name), connect.Secrets{}, file)
+		err = errors.Join(err, failure)
 	}
 	close(stop)
 	check(t, errors.Join(err, <-stopped))
@@ -156,4 +160,20 @@ func TestBackupWhileOthersWrite(t *testing.T) {
 		check(t, admin.Restore(t.Context(), config(t, file+".db"), connect.Secrets{}, file, source))
 		testenv.Want(t, testenv.DB(t, file+".db", ""), "SELECT up.n + down.n FROM up, down", "0")
 	}
+}
+
+func TestBackupWithProfileFromBeforeRotation(t *testing.T) {
+	name, _, _ := deployment(t)
+	old, backup := config(t, "pmcdb:"+copyFile(t, config(t, name).Path)), filepath.Join(t.TempDir(), "backup")
+	rotate(t, name)
+	if restorable, err := admin.Backup(t.Context(), old, connect.Secrets{}, backup); restorable || err != nil {
+		t.Errorf("restorable = %v, with %v", restorable, err)
+	}
+	restore := func(keys dsn.Config) error {
+		source, err := connect.OpenVault(keys, connect.Secrets{})
+		check(t, err)
+		return admin.Restore(t.Context(), config(t, backup+".db"), connect.Secrets{}, backup, source)
+	}
+	wantError(t, restore(old), "key generation 2")
+	check(t, restore(config(t, name)))
 }
