@@ -65,6 +65,19 @@ func TestBadValueNamesItsOption(t *testing.T) {
 	}
 }
 
+func TestMisspeltPrivacyOption(t *testing.T) {
+	for option, meant := range map[string]string{
+		"scna=deny": "scan", "_scan=deny": "scan", "Scan=deny": "scan", "scans=deny": "scan",
+		"strcit=on": "strict", "stict=1": "strict", "lamda=100": "lambda", "lanbda=all": "lambda",
+		"span=7": "", "script=on": "", "_pragma=foreign_keys(1)": "", "vfs=unix": "",
+	} {
+		_, err := Parse("app.db?" + option)
+		if (err != nil) != (meant != "") || err != nil && !strings.Contains(err.Error(), "write "+meant+"=") {
+			t.Errorf("%s gives %v", option, err)
+		}
+	}
+}
+
 func TestKeyPath(t *testing.T) {
 	t.Setenv(KeyFileEnv, "")
 	if got := (Config{Path: "app.db/"}).KeyPath(); got != "app.db.key" {

@@ -3,8 +3,10 @@ package dsn
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -36,7 +38,35 @@ func (c *Config) readOwnOptions(params url.Values) error {
 			}
 		}
 	}
+	return refuseMisspellings(params)
+}
+
+// refuseMisspellings guards the options that protect privacy. Other unknown
+// options are ignored, as go-sqlite3 ignores them.
+func refuseMisspellings(params url.Values) error {
+	for _, o := range ownOptions {
+		if !slices.Contains([]string{"lambda", "scan", "strict"}, o.name) {
+			continue
+		}
+		for _, name := range slices.Sorted(maps.Keys(params)) {
+			if name != o.name && resembles(name, o.name) && o.set(&Config{}, params.Get(name)) == nil {
+				return fmt.Errorf("pmcdb: unknown option %q: write %s=, or leave it out", name, o.name)
+			}
+		}
+	}
 	return nil
+}
+
+// resembles allows for case, spaces, underscores in front and one slip of the fingers.
+func resembles(typed, name string) bool {
+	a, b := strings.ToLower(strings.Trim(typed, "_ ")), name
+	for a != "" && b != "" && a[0] == b[0] {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return len(a) <= 1 && len(b) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
 }
 
 func parseLambda(v string) (int, error) {
