@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"context"
 
+	"github.com/mattn/go-sqlite3"
+
 	"github.com/pmcdb/pmcdb/internal/client"
 	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/scratch"
 )
 
 // refresh adopts the newest catalog. The connection must hold no snapshot.
@@ -37,7 +40,9 @@ func (c *Conn) adopt(catalog *client.Catalog) (changed bool, err error) {
 	c.forgetPrograms()
 	if c.installed == nil || !bytes.Equal(c.installed, catalog.Meta) {
 		c.installed = nil
-		if err := c.scratch.Install(definition); err != nil {
+		if err := c.scratch.Install(definition); scratch.Is(err, sqlite3.ErrFull) {
+			return false, c.outOfMemory("the schema")
+		} else if err != nil {
 			return false, err
 		}
 		// Installing resets the limit, with everything else in the database.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/mattn/go-sqlite3"
@@ -58,6 +59,15 @@ func naming(err error, written []*schema.Table) error {
 		return &client.DeniedError{Need: "schema"}
 	}
 	return &client.DeniedError{Need: "write", Table: written[0].Name}
+}
+
+// askingEnough names the write grant where a statement cannot even read a table that it writes.
+func askingEnough(err error, written []*schema.Table) error {
+	denied, ok := errors.AsType[*client.DeniedError](err)
+	if ok && slices.ContainsFunc(written, func(t *schema.Table) bool { return t.Name == denied.Table }) {
+		return &client.DeniedError{Need: "write", Table: denied.Table}
+	}
+	return err
 }
 
 // memoryShare is what fetched rows may take, and the scratch as much again.

@@ -129,7 +129,7 @@ func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
 		return nil, naming(err, k.written)
 	}
 	if err := c.gather(ctx, k); err != nil {
-		return nil, err
+		return nil, askingEnough(err, k.written)
 	}
 	if k.kind == query {
 		return c.evaluate(ctx, k)

@@ -27,3 +27,14 @@ func TestCommitAfterAFailedFetchLosesNothing(t *testing.T) {
 		p.SameContents()
 	}
 }
+
+func TestMemoryLimitBelowTheSchemaNamesItself(t *testing.T) {
+	p := twin.NewPair(t, twin.Memory)
+	p.Exec("CREATE TABLE t(x); WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 9) INSERT INTO t SELECT i FROM n")
+	for _, limit := range []string{"512", "16KB"} {
+		p.Reopen("max_memory=" + limit)
+		if err := twin.Query(p.Subject, "UPDATE t SET x = zeroblob(3000)").Err; !errors.Is(err, driver.ErrTooLarge) {
+			t.Errorf("max_memory=%s: %v", limit, err)
+		}
+	}
+}

@@ -84,7 +84,7 @@ func TestNewUserSeesOnlyTheSchema(t *testing.T) {
 		wantDenied(t, alice, query, `read grant on table "patients"`)
 	}
 	wantDenied(t, alice, "SELECT * FROM journal", `table "journal"`)
-	wantDenied(t, alice, "INSERT INTO journal VALUES (1)", `table "journal"`)
+	wantDenied(t, alice, "INSERT INTO journal VALUES (1)", `write grant on table "journal"`)
 	wantDenied(t, alice, "CREATE TABLE mine (x)", "schema grant")
 }
 

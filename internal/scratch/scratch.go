@@ -149,8 +149,13 @@ func (db *DB) LimitMemory(bytes int64) error {
 		return err
 	}
 	pages := min(max(bytes/pageSize, 1), 1<<31-1)
-	db.pageLimit, db.byteLimit = pages, bytes
-	return db.Exec(fmt.Sprintf("PRAGMA main.max_page_count = %d", pages), fmt.Sprintf("PRAGMA temp.max_page_count = %d", pages))
+	if err := db.Exec(fmt.Sprintf("PRAGMA main.max_page_count = %d", pages), fmt.Sprintf("PRAGMA temp.max_page_count = %d", pages)); err != nil {
+		return err
+	}
+	// SQLite raises a limit that the schema's own pages are past.
+	db.byteLimit = bytes
+	db.pageLimit, err = db.Int("PRAGMA main.max_page_count")
+	return err
 }
 
 // LimitGrowth makes the user's statement fail with outgrown once SQLite's memory has
