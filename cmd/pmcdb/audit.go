@@ -66,7 +66,7 @@ func runAudit(cmd *cobra.Command, path string, flags auditFlags) error {
 	if err != nil {
 		return err
 	}
-	for _, note := range file.Notes {
+	for _, note := range append(file.Notes, file.TypeNotes...) {
 		cmd.PrintErrln("note:", display.Line(note))
 	}
 	column, err := audit.ReadColumn(file, flags.column)

@@ -4,9 +4,11 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 
+	"github.com/mattn/go-sqlite3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
@@ -41,7 +43,9 @@ func withDatabase(cmd *cobra.Command, name string, mode openMode, body func(data
 		config.Passphrase, err = ask(file)
 		return config.Passphrase, err
 	}})
-	if err != nil {
+	if _, bare := errors.AsType[sqlite3.Error](err); bare {
+		return fmt.Errorf("%s: %w", cfg.Path, err)
+	} else if err != nil {
 		return err
 	}
 	return errors.Join(body(database{handle.DB, config}), handle.Close())

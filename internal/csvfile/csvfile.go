@@ -57,6 +57,8 @@ type File struct {
 	Columns []Column
 	Len     int64    // the number of rows
 	Notes   []string // what the user should know about how the file was read
+	// TypeNotes say why columns are text, which is moot if a table has types for them already.
+	TypeNotes []string
 
 	src       *io.SectionReader
 	opts      Options
@@ -134,4 +136,8 @@ func (f *File) Find(name string) (int, error) {
 
 func (f *File) note(format string, args ...any) {
 	f.Notes = append(f.Notes, fmt.Sprintf(format, args...))
+}
+
+func (f *File) typeNote(format string, args ...any) {
+	f.TypeNotes = append(f.TypeNotes, fmt.Sprintf(format, args...))
 }

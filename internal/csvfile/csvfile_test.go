@@ -34,7 +34,7 @@ func read(text string, opts Options) (table, notes string, err error) {
 		}
 		fmt.Fprintf(&b, "%q", row)
 	}
-	return b.String(), strings.Join(f.Notes, "\n"), nil
+	return b.String(), strings.Join(append(f.Notes, f.TypeNotes...), "\n"), nil
 }
 
 func encode(t *testing.T, e encoding.Encoding, text string) string {

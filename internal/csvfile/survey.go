@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -36,6 +37,8 @@ type tally struct {
 	padded  Cell
 	broken  Cell // has a line break
 	example Cell // the first that is not empty
+	// pastInteger says that some lossy value is no 64-bit integer.
+	pastInteger bool
 }
 
 func (t *tally) add(line int, text string) {
@@ -47,6 +50,10 @@ func (t *tally) add(line int, text string) {
 	}
 	t.example.keepFirst(line, text)
 	trimmed := strings.TrimSpace(text)
+	if form == lossy {
+		_, err := strconv.ParseInt(trimmed, 10, 64)
+		t.pastInteger = t.pastInteger || err != nil
+	}
 	t.blank = t.blank && trimmed == ""
 	if trimmed != text {
 		t.padded.keepFirst(line, text)
@@ -120,16 +127,16 @@ func (f *File) remark(c Column) {
 	case localDate.MatchString(t.example.Text):
 		f.note("column %q keeps dates such as %q as written; SQLite sorts and computes only with YYYY-MM-DD", c.Name, t.example.Text)
 	case words.Line > 0 && (numbers >= t.forms[other] || numberLike.MatchString(words.Text)):
-		f.note("column %q is text, because %.40q on line %d is not a plain number", c.Name, words.Text, words.Line)
+		f.typeNote("column %q is text, because %.40q on line %d is not a plain number", c.Name, words.Text, words.Line)
 	case words.Line == 0 && numbers > 0:
 		odd := c.Respelled()
-		f.note("column %q is text, to keep %.40q on line %d as written; it sorts as text too (--type %q stores numbers)", c.Name, odd.Text, odd.Line, c.Name+"="+t.numberType())
+		f.typeNote("column %q is text, to keep %.40q on line %d as written; it sorts as text too (--type %q stores numbers)", c.Name, odd.Text, odd.Line, c.Name+"="+t.numberType())
 	}
 }
 
 // numberType is the --type that fits a column of numbers.
 func (t tally) numberType() string {
-	if t.forms[whole]+t.forms[fraction]+t.forms[restyled] == 0 && !strings.Contains(t.first[lossy].Text, ".") {
+	if t.forms[whole]+t.forms[fraction]+t.forms[restyled] == 0 && !t.pastInteger {
 		return "integer"
 	}
 	return "real"

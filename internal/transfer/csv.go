@@ -53,6 +53,9 @@ func (s *Source) importCSV(ctx context.Context, conn *sql.Conn) error {
 	if len(types) > 0 {
 		err = s.adopt(types)
 	} else {
+		for _, note := range s.csv.TypeNotes {
+			s.observer.Note(note)
+		}
 		_, err = conn.ExecContext(ctx, "CREATE TABLE "+lex.Quote(t.name)+" ("+strings.Join(definitions, ", ")+")")
 	}
 	if err != nil {
