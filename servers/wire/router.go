@@ -70,10 +70,13 @@ func (r *router) issuer(ctx context.Context, ticket []byte) (IWS, error) {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	answered := make(chan int, len(r.replicas))
+	var silent atomic.Bool
 	for i, replica := range r.replicas {
 		go func() {
 			if reply, err := replica.Status(ctx, &StatusRequest{}); err == nil {
 				r.ids[i].Store(reply.GetReplica())
+			} else {
+				silent.Store(true)
 			}
 			answered <- i
 		}()
@@ -83,5 +86,9 @@ func (r *router) issuer(ctx context.Context, ticket []byte) (IWS, error) {
 			return r.replicas[i], nil
 		}
 	}
-	return nil, fmt.Errorf("%w: the IWS replica that issued it is down, or not in this server's list, which \"pmcdb replica\" corrects", ErrTicket)
+	// A client may reach a restarted replica before this server has reconnected. So it must wait, as for any outage.
+	if silent.Load() {
+		return nil, fmt.Errorf("IWS: %w: the replica that issued the ticket does not answer, or is not in this server's list", ErrUnavailable)
+	}
+	return nil, fmt.Errorf("%w: the IWS replica that issued it has restarted, or is not in this server's list, which \"pmcdb replica\" corrects", ErrTicket)
 }

@@ -94,8 +94,12 @@ func (r *replica) NonceBlind(_ context.Context, _ *NonceBlindRequest, send Send[
 }
 
 func TestTicketsReachTheirIssuer(t *testing.T) {
-	router := RouteTickets(nil, &replica{id: 1}, &replica{}, &replica{id: 3})
-	for id, want := range []error{ErrTicket, nil, ErrTicket, nil} {
+	second := &replica{}
+	router := RouteTickets(nil, &replica{id: 1}, second, &replica{id: 3})
+	for id, want := range []error{ErrTicket, nil, ErrUnavailable, nil, nil, ErrTicket} {
+		if id == 4 {
+			second.id = 4 // it is back, and from here on all replicas answer
+		}
 		ticket := make([]byte, TicketSize)
 		binary.LittleEndian.PutUint64(ticket, uint64(id))
 		err := router.NonceBlind(t.Context(), &NonceBlindRequest{Claims: []*Claim{{Ticket: ticket}}}, func(w *Witnesses) error {
