@@ -218,7 +218,11 @@ func (g *generator) statement() string {
 		tables = append(tables, "t")
 		return "UPDATE t SET b = 7 FROM " + from + " WHERE " + g.condition(tables, tables, 0) + " AND " + g.condition(target, tables, 0) + " RETURNING *"
 	case 3:
-		return "WITH " + g.pick("u", "v1") + " AS (" + g.derived(0) + ") " + g.derived(1)
+		name, body := g.pick("u", "v1"), g.derived(0)
+		if strings.Contains(body, "FROM "+name+" ") { // It would recurse for ever.
+			body = strings.ReplaceAll(body, "UNION ALL", "UNION")
+		}
+		return "WITH " + name + " AS (" + body + ") " + g.derived(1)
 	case 4:
 		return g.query(nil, 1, func(tables []string) string {
 			return fmt.Sprintf(g.pick("min(%s)", "max(%s) + 1", "min(%s), max(%[1]s)", "max(%s), count(*)", "min(%s), b"), g.subject(tables[:1]))

@@ -139,7 +139,7 @@ func (m *model) load(plan *rewrite.Plan, extra string) {
 			}
 			for _, l := range step.Lookups {
 				s := search{model: m, plan: plan, fetched: fetched, table: step.Table, Lookup: l}
-				fetched[i] = append(fetched[i], s.rows(depth)...)
+				fetched[i] = append(fetched[i], s.rows(depth, extra)...)
 				walks = append(walks, func() bool { return s.walked(depth) })
 			}
 		}
@@ -250,7 +250,8 @@ func (s search) selectFrom(what string, r rewrite.Range) string {
 }
 
 // rows returns the ids that the lookup finds, taking depth rows of each range of a walk.
-func (s search) rows(depth int) (ids []string) {
+// As in the driver, the extra rows at hand count too if they are in such a range.
+func (s search) rows(depth int, extra string) (ids []string) {
 	ranges := slices.Clone(s.Ranges)
 	for _, key := range s.Keys {
 		ranges = append(ranges, rewrite.Range{Equal: key})
@@ -258,7 +259,8 @@ func (s search) rows(depth int) (ids []string) {
 	for _, r := range ranges {
 		found := s.must(s.selectFrom(fmt.Sprint("k", s.parts()), r))
 		if s.Walk != nil {
-			found = found[:min(depth, len(found))]
+			atHand := s.must("SELECT id FROM all_%s WHERE id IN (%s) AND %s", s.table, strings.Join(found, ","), extra)
+			found = append(found[:min(depth, len(found))], atHand...)
 		}
 		ids = append(ids, found...)
 	}
@@ -272,7 +274,14 @@ func (s search) walked(depth int) bool {
 		return true
 	}
 	s.must("DROP TABLE IF EXISTS last")
-	s.must("CREATE TABLE last AS %s LIMIT 1 OFFSET %s + %s - 1", s.bind(w.Probe), s.term(w.Limit, nil), s.term(w.Offset, nil))
+	probe := fmt.Sprintf("CREATE TABLE last AS %s LIMIT 1 OFFSET %s + %s - 1", s.bind(w.Probe), s.term(w.Limit, nil), s.term(w.Offset, nil))
+	if _, err := s.run(probe); err != nil {
+		// SQLite resolves no names in a part of a statement that it never uses. The driver then reads on to the end.
+		if !strings.Contains(err.Error(), " column") {
+			s.t.Fatalf("%s: %v", probe, err)
+		}
+		s.must("CREATE TABLE last(none)")
+	}
 	beyond := "0"
 	if w.AnyTie {
 		beyond = "1"
