@@ -94,11 +94,10 @@ func (r *replica) NonceBlind(_ context.Context, _ *NonceBlindRequest, send Send[
 }
 
 func TestTicketsReachTheirIssuer(t *testing.T) {
-	second := &replica{}
-	router := RouteTickets(nil, &replica{id: 1}, second, &replica{id: 3})
+	router := RouteTickets(nil, &replica{id: 1}, &replica{}, &replica{id: 3})
 	for id, want := range []error{ErrTicket, nil, ErrUnavailable, nil, nil, ErrTicket} {
 		if id == 4 {
-			second.id = 4 // it is back, and from here on all replicas answer
+			router = RouteTickets(nil, &replica{id: 1}, &replica{id: 4}) // from here on all replicas answer
 		}
 		ticket := make([]byte, TicketSize)
 		binary.LittleEndian.PutUint64(ticket, uint64(id))
