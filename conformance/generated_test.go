@@ -40,21 +40,10 @@ func TestGenerated(t *testing.T) {
 	})
 }
 
-// documented holds the seeds that meet a difference listed in docs/sql.md, with the
-// start of the statement that shows it. Any other difference in them still fails.
-var documented = map[uint64]string{
-	293: "INSERT OR REPLACE INTO t4(a, b) SELECT", // order without ORDER BY
-	518: "COMMIT",                                 // deferred foreign keys
-}
-
 func trySeed(t *testing.T, c configuration, seed uint64, total *tally) {
 	lines := generate.Script(seed, 120)
-	err := replay(t, c, lines, total)
-	if err == nil {
+	if replay(t, c, lines, total) == nil {
 		return
-	}
-	if at, ok := documented[seed]; ok && strings.HasPrefix(err.Error(), "at "+at) {
-		t.Skipf("a documented difference, %v", err)
 	}
 	lines = generate.Shrink(lines, func(lines []string) bool { return replay(t, c, lines, &tally{}) != nil })
 	t.Errorf("seed %d shrinks to:\n%s\n%v", seed, strings.Join(lines, "\n"), replay(t, c, lines, &tally{}))
