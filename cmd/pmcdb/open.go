@@ -4,11 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 
-	"github.com/mattn/go-sqlite3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
@@ -39,13 +37,11 @@ func withDatabase(cmd *cobra.Command, name string, mode openMode, body func(data
 	}
 	cfg.MustExist = cfg.MustExist || mode == mustExist
 	config, ask := driver.Config{DSN: name}, secrets(cmd).Prompt
-	handle, err := connect.Open(cmd.Context(), cfg, connect.Secrets{Prompt: func(file string) (_ string, err error) {
+	handle, err := connect.OpenNamed(cmd.Context(), cfg, connect.Secrets{Prompt: func(file string) (_ string, err error) {
 		config.Passphrase, err = ask(file)
 		return config.Passphrase, err
 	}})
-	if _, bare := errors.AsType[sqlite3.Error](err); bare {
-		return fmt.Errorf("%s: %w", cfg.Path, err)
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
 	return errors.Join(body(database{handle.DB, config}), handle.Close())

@@ -10,8 +10,6 @@ import (
 	"io/fs"
 	"os"
 
-	sqlite3 "github.com/mattn/go-sqlite3"
-
 	"github.com/pmcdb/pmcdb/internal/atomicfile"
 	"github.com/pmcdb/pmcdb/internal/client"
 	"github.com/pmcdb/pmcdb/internal/connect"
@@ -135,12 +133,7 @@ func keysIn(vault *connect.Vault) (client.KeySource, error) {
 	}, err
 }
 
-// openExisting names the database in its error, which the driver leaves as SQLite's.
 func openExisting(ctx context.Context, cfg dsn.Config, secrets connect.Secrets) (*connect.Handle, error) {
 	cfg.MustExist = true
-	h, err := connect.Open(ctx, cfg, secrets)
-	if _, bare := errors.AsType[sqlite3.Error](err); bare {
-		return nil, fmt.Errorf("%s: %w", cfg.Path, err)
-	}
-	return h, err
+	return connect.OpenNamed(ctx, cfg, secrets)
 }

@@ -6,7 +6,10 @@ package connect
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
+
+	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/client"
 	"github.com/pmcdb/pmcdb/internal/dsn"
@@ -36,6 +39,15 @@ type Handle struct {
 
 // Close gives the handle up. The last one closes the database. It may be called again.
 func (h *Handle) Close() error { return h.release() }
+
+// OpenNamed is Open for commands. It names the database in an error that the driver leaves as SQLite's.
+func OpenNamed(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, error) {
+	h, err := Open(ctx, cfg, secrets)
+	if _, bare := errors.AsType[sqlite3.Error](err); bare {
+		return nil, fmt.Errorf("%s: %w", cfg.Path, err)
+	}
+	return h, err
+}
 
 // Open opens a database, and creates it if cfg allows. After an error, nothing
 // that existed has changed.
