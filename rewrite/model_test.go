@@ -277,7 +277,7 @@ func (s search) walked(depth int) bool {
 	probe := fmt.Sprintf("CREATE TABLE last AS %s LIMIT 1 OFFSET %s + %s - 1", s.bind(w.Probe), s.term(w.Limit, nil), s.term(w.Offset, nil))
 	if _, err := s.run(probe); err != nil {
 		// SQLite resolves no names in a part of a statement that it never uses. The driver then reads on to the end.
-		if !strings.Contains(err.Error(), " column") {
+		if !strings.HasPrefix(err.Error(), "no such column: ") && !strings.HasPrefix(err.Error(), "ambiguous column name: ") {
 			s.t.Fatalf("%s: %v", probe, err)
 		}
 		s.must("CREATE TABLE last(none)")
