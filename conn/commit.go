@@ -10,7 +10,6 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/client"
 	"github.com/pmcdb/pmcdb/internal/schema"
-	"github.com/pmcdb/pmcdb/internal/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
@@ -18,31 +17,49 @@ import (
 // deferred foreign key leaves it open.
 func (c *Conn) commit(ctx context.Context) error {
 	tx := c.tx
-	var changes client.Changes
-	var err error
+	fetched := tx.bytes
+	stored, err := c.decide(ctx)
 	switch {
-	case tx.open && c.scratch.UnresolvedKeys():
-		err = scratch.Error(sqlite3.ErrConstraintForeignKey, "FOREIGN KEY constraint failed")
-	case tx.open && tx.locked:
-		if changes, err = c.changes(); err == nil && !tx.keep && c.scratch.ForeignKeys() {
-			err = c.scratch.Rehearse()
-		}
-	}
-	if scratch.Is(err, sqlite3.ErrConstraint) {
-		if !tx.explicit {
+	case stored:
+		// The commit stands. A scratch that cannot be tidied only costs the connection.
+		c.broken = c.broken || err != nil
+		_ = c.end(true)
+		return nil
+	case hasCode(err, sqlite3.ErrConstraintForeignKey):
+		if tx.bytes = fetched; !tx.explicit {
 			c.scratch.Tally.Changes = 0
 		}
 		return err
 	}
-	if err == nil {
-		err = c.store(ctx, changes)
+	return also(err, c.end(false))
+}
+
+// decide stores the changes if the scratch agrees to commit them. A scratch that has
+// something to keep commits together with the servers, or not at all.
+func (c *Conn) decide(ctx context.Context) (stored bool, err error) {
+	tx := c.tx
+	var changes client.Changes
+	if tx.open && tx.locked {
+		if changes, err = c.changes(); err != nil {
+			return false, err
+		}
 	}
-	if err != nil {
-		return also(err, c.end(false))
+	store := func() error {
+		err := c.store(ctx, changes)
+		stored = err == nil
+		return err
 	}
-	// The commit stands. A scratch that cannot be tidied only costs the connection.
-	_ = c.end(true)
-	return nil
+	if tx.keep {
+		err = c.scratch.Commit(store)
+		return stored, err
+	}
+	if tx.open && tx.locked && c.scratch.ForeignKeys() {
+		if err := c.scratch.Rehearse(); err != nil {
+			return false, err
+		}
+	}
+	err = store()
+	return stored, err
 }
 
 // A commit has no context of its own, so it gets this long, and more for each

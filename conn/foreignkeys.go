@@ -71,6 +71,14 @@ func (ch *checks) noteOrphans(seen []scratch.Change) {
 	}
 }
 
+// mayHaveAdopted follows a statement that can have counted a violation and then adopted orphans.
+func (tx *transaction) mayHaveAdopted(p *program) {
+	if (p.ViolatesDeferred || p.Violates && tx.defersAll) &&
+		slices.ContainsFunc(p.written, func(t *schema.Table) bool { return len(t.Children) > 0 }) {
+		tx.unbalanced = true
+	}
+}
+
 func written(change scratch.Change) bool {
 	return change.Event == scratch.AfterInsert || change.Event == scratch.AfterUpdate
 }

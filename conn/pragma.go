@@ -80,8 +80,10 @@ func (c *Conn) readSettings(pragma string) error {
 		c.busyTimeout = time.Duration(setting) * time.Millisecond
 	case pragma == "synchronous":
 		c.noSync = setting == 0
+	case c.tx == nil:
+		c.deferKeys = setting != 0
 	default:
-		c.deferKeys = setting != 0 && c.tx == nil
+		c.deferKeys, c.tx.defersAll = false, true
 	}
 	return err
 }

@@ -26,6 +26,9 @@ type transaction struct {
 	// keep says that the scratch has changes to the schema or to temporary tables,
 	// which must outlast the transaction.
 	keep bool
+	// defersAll says that PRAGMA defer_foreign_keys has been on, and unbalanced that SQLite's
+	// count of deferred violations may have left zero, perhaps to end below it.
+	defersAll, unbalanced bool
 
 	tables    map[client.TableID]*holding
 	sequences bool // sqlite_sequence has been fetched
@@ -134,7 +137,7 @@ func (c *Conn) openScratch() error {
 	if !c.deferKeys {
 		return nil
 	}
-	c.deferKeys = false
+	c.deferKeys, tx.defersAll = false, true
 	return c.scratch.Exec("PRAGMA defer_foreign_keys = ON")
 }
 
@@ -183,7 +186,7 @@ func (c *Conn) end(committed bool) error {
 	}
 	var err error
 	if committed && tx.keep {
-		err = c.keepDefinitions(tx)
+		err = c.unload(tx)
 	} else {
 		if c.scratch.InTransaction() {
 			err = c.scratch.Do("ROLLBACK")
@@ -195,7 +198,8 @@ func (c *Conn) end(committed bool) error {
 	return err
 }
 
-func (c *Conn) keepDefinitions(tx *transaction) error {
+// unload clears the rows that the scratch has committed along with its definitions.
+func (c *Conn) unload(tx *transaction) error {
 	for _, t := range c.schema.Tables {
 		if tx.tables[t.ID] != nil {
 			if err := c.scratch.Clear(t); err != nil {
@@ -207,5 +211,5 @@ func (c *Conn) keepDefinitions(tx *transaction) error {
 	if tx.bytes > bigTransaction {
 		c.catalog, c.installed = nil, nil
 	}
-	return c.scratch.Do("COMMIT")
+	return nil
 }

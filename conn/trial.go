@@ -19,6 +19,7 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 		}
 	}
 	tx.keep = tx.keep || k.WritesTemp || k.redefines
+	tx.unbalanced = tx.unbalanced || tx.explicit && c.scratch.ForeignKeys() && c.scratch.UnresolvedKeys()
 	if k.redefines {
 		return c.redefine(ctx, k)
 	}
@@ -64,6 +65,7 @@ func (c *Conn) tryUntilFinal(ctx context.Context, k call) (*cursor, error) {
 		if err := c.scratch.UnwatchTables(k.written); err != nil {
 			return nil, err
 		}
+		c.tx.mayHaveAdopted(k.program)
 		return c.evaluate(ctx, k)
 	}
 	for {
@@ -90,7 +92,7 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	}
 	var tally scratch.Tally
 	var outcome error
-	how, unresolved := scratch.Writes, db.ForeignKeys() && db.UnresolvedKeys()
+	how := scratch.Writes
 	if k.access.replaces && db.ForeignKeys() {
 		how = scratch.WritesAndRivals
 	}
@@ -102,9 +104,13 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	}
 	violated := c.violationOf(seen, outcome)
 	if err == nil {
-		err = c.check(ctx, k, seen, unresolved || violated != violation{})
+		err = c.check(ctx, k, seen, tx.unbalanced || violated != violation{})
 	}
-	switch settled := err == nil && tx.loaded == len(tx.loads); {
+	settled := err == nil && tx.loaded == len(tx.loads)
+	if settled && violated != (violation{}) {
+		tx.mayHaveAdopted(k.program)
+	}
+	switch {
 	case settled && !rolledBack && orderMatters(k, seen, outcome):
 		if err = c.undo("trial"); err == nil {
 			cur, err = c.updateInOrder(ctx, k)

@@ -44,8 +44,10 @@ type Effects struct {
 	Virtual bool
 	// MayRollBack says that an error can end the whole transaction.
 	MayRollBack bool
-	Recursive   bool
-	Explains    bool
+	// Violates says that it can violate a foreign key, and ViolatesDeferred a deferred one.
+	Violates, ViolatesDeferred bool
+	Recursive                  bool
+	Explains                   bool
 
 	Attaches, CreatesVirtual bool
 	// TakesReservedName says that the statement makes a trigger that would pass for a watcher.
@@ -142,6 +144,9 @@ func (e *Effects) noteInstruction(in instruction) {
 		e.UsesMain = e.UsesMain || in.p1 == mainDatabase
 		e.WritesMain = e.WritesMain || in.p1 == mainDatabase && in.p2 != 0
 		e.WritesTemp = e.WritesTemp || in.p1 == tempDatabase && in.p2 != 0
+	case "FkCounter":
+		e.Violates = e.Violates || in.p2 > 0
+		e.ViolatesDeferred = e.ViolatesDeferred || in.p2 > 0 && in.p1 != 0
 	case "VOpen":
 		e.Virtual = true
 	case "Halt", "HaltIfNull":

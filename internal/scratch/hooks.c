@@ -131,7 +131,3 @@ int pm_unresolved_keys(pm_conn *c) {
   sqlite3_db_status(c->db, SQLITE_DBSTATUS_DEFERRED_FKS, &current, &highest, 0);
   return current;
 }
-
-static int veto(void *arg) { return 1; }
-
-void pm_veto_commits(pm_conn *c, int on) { sqlite3_commit_hook(c->db, on ? (void *)veto : 0, 0); }

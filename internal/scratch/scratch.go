@@ -36,7 +36,8 @@ type DB struct {
 	watchers             watchers
 	pageLimit, byteLimit int64
 	outgrown             error
-	used                 bool // main has held a schema
+	used                 bool        // main has held a schema
+	mayCommit            func() bool // set during Commit
 
 	// Tally is what the user's last statement left for the next one.
 	Tally Tally
@@ -78,6 +79,7 @@ func (db *DB) attach() error {
 	if db.c = C.pm_attach(handle); db.c == nil {
 		return Error(sqlite3.ErrNoExtended(sqlite3.ErrNomem), "")
 	}
+	db.conn.RegisterCommitHook(db.commitHook)
 	if err := db.checkHookResult(); err != nil {
 		return err
 	}
@@ -125,22 +127,6 @@ func (db *DB) Forget() {
 
 // InTransaction reports whether a transaction is open. Some errors end one.
 func (db *DB) InTransaction() bool { return C.sqlite3_get_autocommit(db.c.db) == 0 }
-
-// UnresolvedKeys reports whether deferred foreign keys would fail a commit.
-func (db *DB) UnresolvedKeys() bool { return C.pm_unresolved_keys(db.c) != 0 }
-
-// Rehearse tries to commit, and rolls back where it would have succeeded. It leaves the
-// transaction open if deferred foreign keys forbid that, which UnresolvedKeys cannot
-// always tell: rows that were orphans already can take SQLite's count below zero.
-func (db *DB) Rehearse() error {
-	C.pm_veto_commits(db.c, 1)
-	defer C.pm_veto_commits(db.c, 0)
-	err := db.Do("COMMIT")
-	if failure, _ := errors.AsType[sqlite3.Error](err); failure.ExtendedCode == sqlite3.ErrConstraintCommitHook {
-		return nil
-	}
-	return err
-}
 
 // LimitMemory bounds the bytes of the tables, and of the temporary tables.
 func (db *DB) LimitMemory(bytes int64) error {

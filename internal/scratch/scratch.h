@@ -54,7 +54,6 @@ pm_conn *pm_attach(sqlite3 *);
 void pm_free(pm_conn *);
 int pm_config(pm_conn *, int option, int setting);
 int pm_unresolved_keys(pm_conn *);
-void pm_veto_commits(pm_conn *, int);
 void pm_cancel(pm_conn *, int);
 void pm_enter(pm_conn *, pm_tally);
 pm_tally pm_now(pm_conn *, int counts);
