@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -121,7 +122,11 @@ func FuzzParse(f *testing.F) {
 			f.Add(o.name + "=bad&" + o.alias + "=" + value)
 		}
 	}
-	for _, q := range []string{"mode=x", "mode=ro&mode=rw", "mode", "cache=x", "cache=shared#x", "vfs=x", "a;b", "%zz", "_fk=x&_loc=y"} {
+	for _, q := range []string{
+		"mode=x", "mode=ro&mode=rw", "mode", "cache=x", "cache=shared#x", "cache=off", "a;b", "%zz", "_fk=x&_loc=y", "=1", "=x&_vacuum=0",
+		"vfs=x", "vfs", "vfs=", "vfs=unix&vfs=%00", "vfs=win32", "vfs=unix-none", "vfs=memdb",
+		"_auth", "_auth&_auth_user=a", "_auth&_auth_user=a&_auth_pass=b", "_auth_crypt=sSha256", "_auth_crypt=ssha1&_auth_salt=s",
+	} {
 		f.Add(q)
 	}
 	f.Fuzz(func(t *testing.T, query string) {
@@ -129,8 +134,8 @@ func FuzzParse(f *testing.F) {
 			t.Fatal("an error without text")
 		}
 		name := "file::memory:?" + query
-		c, err := Parse(name)
-		if c.Cache != 0 || err != nil && strings.HasPrefix(err.Error(), "pmcdb: ") || notComparable(query) {
+		_, err := Parse(name)
+		if err != nil && strings.HasPrefix(err.Error(), "pmcdb: ") || sizesCache(query) {
 			return
 		}
 		conn, want := (&sqlite3.SQLiteDriver{}).Open(name)
@@ -143,16 +148,12 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-// notComparable reports options that go-sqlite3 refuses and pmcdb does not.
-func notComparable(query string) bool {
-	// go-sqlite3 takes an option without a name for each one that has an alias.
-	if params, _ := url.ParseQuery(query); params.Has("") {
-		return true
-	}
-	for _, word := range []string{"_auth", "cache=0", "cache=off", "vfs=&", "win32"} {
-		if strings.Contains(strings.ToLower(query)+"&", word) {
-			return true
-		}
-	}
-	return false
+// sizesCache reports pmcdb's own use of cache=, which go-sqlite3 refuses.
+func sizesCache(query string) bool {
+	params, _ := url.ParseQuery(query)
+	return slices.ContainsFunc(params["cache"], func(v string) bool {
+		v, _, _ = strings.Cut(v, "#")
+		_, err := parseCache(v)
+		return err == nil
+	})
 }

@@ -1,9 +1,12 @@
 package dsn
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
+	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -23,6 +26,14 @@ var accessModes = map[string]int{
 	"memory": openMemory,
 }
 
+// fileSystems returns the names that vfs= takes, the default first.
+func fileSystems() []string {
+	if runtime.GOOS == "windows" {
+		return []string{"win32", "win32-longpath", "win32-none", "win32-longpath-none", "memdb"}
+	}
+	return []string{"unix", "unix-none", "unix-dotfile", "unix-excl", "memdb"}
+}
+
 // location is what SQLite reads from a file name.
 type location struct {
 	path      string
@@ -34,7 +45,7 @@ type location struct {
 
 // locate sets where the database is. path is name without its query.
 func (c *Config) locate(name, path string, params url.Values) error {
-	loc := location{path: path, flags: openReadWrite | openCreate, vfs: params.Get("vfs")}
+	loc := location{path: path, flags: openReadWrite | openCreate, vfs: cmp.Or(params.Get("vfs"), fileSystems()[0])}
 	if profile, ok := strings.CutPrefix(path, "pmcdb:"); ok {
 		c.Kind, c.Path = Remote, profile
 		return c.setRemoteMode(params.Get("mode"))
@@ -44,9 +55,7 @@ func (c *Config) locate(name, path string, params url.Values) error {
 			return err
 		}
 	}
-	switch loc.vfs {
-	case "", "unix", "unix-none", "unix-dotfile", "unix-excl", "win32", "memdb":
-	default:
+	if !slices.Contains(fileSystems(), loc.vfs) {
 		return fmt.Errorf("no such vfs: %s", loc.vfs)
 	}
 	c.ReadOnly = loc.flags == openReadOnly

@@ -21,6 +21,16 @@ type sqliteOption struct {
 	check func(value string) error
 }
 
+func (o sqliteOption) keyIn(params url.Values) string {
+	switch {
+	case o.alias != "" && params.Has(o.alias):
+		return o.alias
+	case o.alias != "" && !params.Has(o.name):
+		return "" // go-sqlite3 then takes an option without a name
+	}
+	return o.name
+}
+
 const boolWords = "0 1 false true no yes off on"
 
 var checkBool = oneOf(boolWords, ", expecting boolean value of '"+boolWords+"'")
@@ -50,10 +60,7 @@ var sqliteOptions = []sqliteOption{
 func (c *Config) readSQLiteOptions(params url.Values) error {
 	set := url.Values{}
 	for _, o := range sqliteOptions {
-		value := params.Get(o.name)
-		if o.alias != "" && params.Has(o.alias) {
-			value = params.Get(o.alias)
-		}
+		value := params.Get(o.keyIn(params))
 		if value == "" {
 			continue
 		}
@@ -67,6 +74,21 @@ func (c *Config) readSQLiteOptions(params url.Values) error {
 		set.Set(o.name, value)
 	}
 	c.adoptSQLiteOptions(set)
+	return nil
+}
+
+// checkAuthentication refuses what go-sqlite3 does. In its default build the options
+// protect nothing, and neither do they here.
+func checkAuthentication(params url.Values) error {
+	crypt := strings.ToLower(strings.ToUpper(params.Get("_auth_crypt")))
+	if slices.Contains([]string{"ssha1", "ssha256", "ssha384", "ssha512"}, crypt) && params.Get("_auth_salt") == "" {
+		return fmt.Errorf("_auth_crypt=%s, requires _auth_salt", crypt)
+	}
+	for _, name := range []string{"_auth_user", "_auth_pass"} {
+		if params.Has("_auth") && params.Get(name) == "" {
+			return fmt.Errorf("Missing '%s' while user authentication was requested with '_auth'", name) //nolint:staticcheck // go-sqlite3's text
+		}
+	}
 	return nil
 }
 
