@@ -86,12 +86,13 @@ func (c *Conn) runToEnd(ctx context.Context, k call) (*cursor, scratch.Tally, er
 	if err != nil {
 		return cur, tally, err
 	}
+	counts := k.kind == change || k.Empties
 	// go-sqlite3's Exec reads the result after the first step, even with RETURNING.
-	cur.rows, err = k.stmt.Run(ctx, k.args, 1, &tally, k.kind == change)
+	cur.rows, err = k.stmt.Run(ctx, k.args, 1, &tally, counts)
 	cur.result = resultOf(tally)
 	for k.stmt.Running() {
 		var more []value.Row
-		more, err = k.stmt.Run(ctx, nil, math.MaxInt32, &tally, k.kind == change)
+		more, err = k.stmt.Run(ctx, nil, math.MaxInt32, &tally, counts)
 		cur.rows = append(cur.rows, more...)
 	}
 	return cur, tally, err

@@ -21,6 +21,8 @@ type call struct {
 	wantRows bool
 	// ordered says that the order of its rows has been seen to.
 	ordered bool
+	// steps is the number of the sighting at which its trial stops, or 0.
+	steps int
 }
 
 // recompilations bounds how often other connections' DDL can restart a statement.

@@ -2,6 +2,7 @@ package conn_test
 
 import (
 	"errors"
+	"strings"
 	"testing"
 
 	"github.com/pmcdb/pmcdb/driver"
@@ -37,4 +38,40 @@ func TestMemoryLimitBelowTheSchemaNamesItself(t *testing.T) {
 			t.Errorf("max_memory=%s: %v", limit, err)
 		}
 	}
+}
+
+// Where lookups cannot tell what SQLite would do, scan=deny says so and gives no other answer.
+func TestForeignKeysThatNeedAScanAreDenied(t *testing.T) {
+	p := twin.NewPair(t, twin.Memory)
+	p.Exec(`CREATE TABLE head(id INTEGER PRIMARY KEY, up INTEGER REFERENCES head DEFERRABLE INITIALLY DEFERRED);
+		CREATE TABLE tail(head INTEGER REFERENCES head DEFERRABLE INITIALLY DEFERRED); INSERT INTO tail VALUES (7);
+		CREATE TABLE odd(id INTEGER PRIMARY KEY, v); INSERT INTO odd VALUES (1, 1);
+		CREATE TABLE loose(v REFERENCES odd(v)); PRAGMA pmcdb_lambda = 'tail(head):off'`)
+	p.Reopen("_fk=1&scan=deny")
+	for statement, cause := range map[string]string{
+		"INSERT INTO head VALUES (7, 404)": "no searchable index",
+		"INSERT INTO odd VALUES (2, 2)":    "not unique",
+	} {
+		if err := twin.Exec(p.Subject, statement).Err; !errors.Is(err, driver.ErrScanDenied) || !strings.Contains(err.Error(), cause) {
+			t.Errorf("%s: %v", statement, err)
+		}
+	}
+	p.Reopen("")
+	p.SameContents()
+}
+
+func TestWriteThatCanRollBackIsCheckedUpToALimit(t *testing.T) {
+	p := twin.NewPair(t, twin.Memory)
+	p.Exec(`CREATE TABLE t(id INTEGER PRIMARY KEY); INSERT INTO t VALUES (1);
+		CREATE TRIGGER positive BEFORE INSERT ON t WHEN new.id < 0 BEGIN SELECT RAISE(ROLLBACK, 'no'); END`)
+	p.Reopen("scan=deny")
+	const fill = "WITH RECURSIVE n(i) AS (SELECT ? UNION ALL SELECT i + 1 FROM n LIMIT ?) INSERT INTO t SELECT i FROM n"
+	p.Exec("BEGIN")
+	p.Exec(fill, 2, 500)
+	if err := twin.Exec(p.Subject, fill, 1000, 600).Err; !errors.Is(err, driver.ErrScanDenied) || !strings.Contains(err.Error(), "500 rows") {
+		t.Errorf("600 rows: %v", err)
+	}
+	p.Exec("COMMIT")
+	p.Reopen("")
+	p.SameContents()
 }

@@ -64,7 +64,7 @@ func (ch *checks) children(k *schema.ForeignKey, parent []value.Value) {
 func (ch *checks) noteOrphans(seen []scratch.Change) {
 	for _, change := range seen {
 		for _, k := range change.Table.Children {
-			if written(change) && k.ChildIndex != nil {
+			if written(change) {
 				ch.children(k, change.New)
 			}
 		}
@@ -93,11 +93,11 @@ type violation struct {
 	displaced bool
 }
 
-func (c *Conn) violationOf(seen []scratch.Change, outcome error) violation {
+func (c *Conn) violationOf(p *program, seen []scratch.Change, outcome error) violation {
 	if !c.scratch.ForeignKeys() {
 		return violation{}
 	}
-	return violation{hasCode(outcome, sqlite3.ErrConstraintForeignKey), c.scratch.UnresolvedKeys(), c.orphans(seen), displaces(seen)}
+	return violation{hasCode(outcome, sqlite3.ErrConstraintForeignKey), c.scratch.UnresolvedKeys(), c.orphans(p, seen), displaces(seen)}
 }
 
 func displaces(seen []scratch.Change) (removed bool) {
@@ -113,23 +113,29 @@ func displaces(seen []scratch.Change) (removed bool) {
 	return removed && wrote
 }
 
-// dependsOnWatchers reports whether SQLite may judge the keys otherwise without them: for one
-// row and no trigger it stops at the first violation, and otherwise counts up and down.
-func (v violation) dependsOnWatchers(seen []scratch.Change, outcome error) bool {
-	return v.failed || outcome == nil && v.orphaned && (v.unresolved || len(seen) == 2)
+// dependsOnWatchers reports whether SQLite may judge the keys otherwise without them. For one
+// row and no trigger it stops at the first violation, and otherwise counts up and down. And it
+// skips a new row's check if the trigger that it compiled last is that key's SET NULL.
+func (v violation) dependsOnWatchers(outcome error) bool {
+	return v.failed || outcome == nil && v.orphaned
 }
 
-func (c *Conn) orphans(seen []scratch.Change) bool {
+func (c *Conn) orphans(p *program, seen []scratch.Change) bool {
 	if !slices.ContainsFunc(seen, func(change scratch.Change) bool { return written(change) && len(change.Table.Children) > 0 }) {
 		return false
 	}
-	later := map[string]bool{} // the parents' keys that were written after the row at hand
+	later := map[string]bool{} // the parents' keys that were written with the row at hand, or after it
 	for _, change := range slices.Backward(seen) {
 		if !written(change) {
 			continue
 		}
+		for _, k := range change.Table.Children {
+			if x := k.ParentIndex; x != nil && changesKey(&change, x) {
+				later[probe{k.Parent, x, x.KeyIn(change.New)}.name()] = true
+			}
+		}
 		for _, k := range change.Table.Parents {
-			if k.ParentIndex == nil || !k.Refers(change.New) {
+			if k.ParentIndex == nil || !k.Refers(change.New) || !slices.Contains(p.touched, k.Parent) {
 				continue
 			}
 			parent, err := c.appendProbe(nil, k.Parent, k.ParentIndex, k.ParentKey(change.New))
@@ -138,11 +144,6 @@ func (c *Conn) orphans(seen []scratch.Change) bool {
 			}
 			if found, err := c.scratch.RowsWithKey(k.Parent, k.ParentIndex, parent[0].key); err != nil || len(found) == 0 {
 				return true
-			}
-		}
-		for _, k := range change.Table.Children {
-			if x := k.ParentIndex; x != nil && changesKey(&change, x) {
-				later[probe{k.Parent, x, x.KeyIn(change.New)}.name()] = true
 			}
 		}
 	}

@@ -8,14 +8,14 @@ import (
 	"github.com/pmcdb/pmcdb/internal/scratch"
 )
 
-// With any trigger on a table, a watcher too, UPDATE visits rows in the order of their
+// If UPDATE fires a trigger on its table, a watcher too, it visits rows in the order of their
 // rowids. Without one it follows the index that finds them.
 
 // orderMatters reports whether the order of an UPDATE's rows can have decided a trial.
 func orderMatters(k call, seen []scratch.Change, outcome error) bool {
 	updates := 0
 	for _, change := range seen {
-		if change.Event == scratch.BeforeUpdate && !change.Table.Triggered {
+		if change.Event == scratch.BeforeUpdate && !k.access.firesOnUpdate(change.Table) {
 			updates++
 		}
 	}
@@ -23,6 +23,12 @@ func orderMatters(k call, seen []scratch.Change, outcome error) bool {
 		return false
 	}
 	return outcome != nil || updates > 1 && (hasWord(k.text, "select") || slices.ContainsFunc(k.written, k.rekeys))
+}
+
+func (a *access) firesOnUpdate(t *schema.Table) bool {
+	return slices.ContainsFunc(a.triggers, func(r trigger) bool {
+		return r.table == t && (r.event == scratch.BeforeUpdate || r.event == scratch.AfterUpdate)
+	})
 }
 
 // rekeys reports whether the statement may update a table's unique keys.
@@ -45,7 +51,7 @@ func (c *Conn) updateInOrder(ctx context.Context, k call) (*cursor, error) {
 		return c.tryUntilFinal(ctx, k)
 	}
 	if k.rekeys(t) {
-		seen, err := c.scratch.Observe(c.schema, scratch.Survey, func() { _, _, _ = c.runToEnd(ctx, k) })
+		seen, err := c.scratch.Observe(c.schema, scratch.Survey, 0, func() { _, _, _ = c.runToEnd(ctx, k) })
 		if err == nil {
 			err = c.check(ctx, k, seen, false)
 		}
@@ -74,7 +80,7 @@ func (c *Conn) firesTriggers(p *program) bool {
 // That happens only where the new keys depend on the order, or on chance.
 func (c *Conn) updateAndVerify(ctx context.Context, k call, t *schema.Table) (cur *cursor, final bool, err error) {
 	before, err := c.scratch.Rows(t)
-	if err = also(err, c.scratch.Do("SAVEPOINT trial")); err != nil {
+	if err = also(err, c.scratch.BeginTrial()); err != nil {
 		return nil, true, err
 	}
 	cur, tally, outcome := c.runToEnd(ctx, k)
@@ -96,8 +102,8 @@ func (c *Conn) updateAndVerify(ctx context.Context, k call, t *schema.Table) (cu
 		_, err = ch.fetch(ctx)
 	}
 	if err != nil || c.tx.loaded < len(c.tx.loads) {
-		return nil, false, also(err, c.undo("trial"))
+		return nil, false, also(err, c.undoTrial())
 	}
 	c.scratch.Tally = tally
-	return cur, true, also(outcome, c.scratch.Do("RELEASE trial"))
+	return cur, true, also(outcome, c.scratch.KeepTrial())
 }

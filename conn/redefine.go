@@ -2,6 +2,7 @@ package conn
 
 import (
 	"context"
+	"errors"
 
 	"github.com/pmcdb/pmcdb/internal/lex"
 	"github.com/pmcdb/pmcdb/internal/schema"
@@ -19,21 +20,29 @@ func (c *Conn) redefine(ctx context.Context, k call) (*cursor, error) {
 	if err := also(c.scratch.Unwatch(), c.scratch.Do("SAVEPOINT redefine")); err != nil {
 		return nil, err
 	}
-	cur, tally, err := c.runToEnd(ctx, k)
+	cur, tally, outcome := c.runToEnd(ctx, k)
 	c.scratch.Tally = tally
-	if err == nil {
-		err = c.evolve(ctx, c.schema, c.config.DenyScan)
+	if !c.scratch.InTransaction() {
+		return nil, outcome
 	}
-	switch {
-	case !c.scratch.InTransaction():
-		return nil, err
-	case err != nil:
-		return nil, also(err, c.undo("redefine"))
+	// A statement that fails keeps what SQLite lets it keep, as after RAISE(FAIL).
+	if err := c.evolve(ctx, c.schema, c.config.DenyScan); err != nil {
+		return nil, also(err, c.undoDefinition())
 	}
 	if err := c.scratch.Do("RELEASE redefine"); err != nil {
 		return nil, err
 	}
-	return cur, c.flush(ctx)
+	return cur, also(outcome, c.flush(ctx))
+}
+
+func (c *Conn) undoDefinition() error {
+	if !c.scratch.InTransaction() {
+		return nil
+	}
+	if err := errors.Join(c.scratch.Exec("ROLLBACK TO redefine", "RELEASE redefine"), c.scratch.RolledBack()); err != nil {
+		return also(err, c.end(false))
+	}
+	return nil
 }
 
 // evolve reads the scratch's schema as the successor of another, and fetches the

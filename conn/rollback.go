@@ -75,19 +75,28 @@ func (c *Conn) runMildly(ctx context.Context, k call, twin *program) (*cursor, e
 	return cur, err
 }
 
-// scanBeforeRollback fetches all that a statement touches. Under scan=deny a trial may
-// run, since a clash that it finds is real, unless a trigger could miss a row and so
-// end the transaction for nothing.
-func (c *Conn) scanBeforeRollback(ctx context.Context, k call) error {
-	if !c.config.DenyScan {
-		return c.scanTouched(ctx, k.program)
-	}
+// runInSteps stops each trial one row further on than the last, and fetches what that row
+// needs. So the statement gets nowhere that it would not with all rows, and a rollback is real.
+func (c *Conn) runInSteps(ctx context.Context, k call) (*cursor, error) {
+	// A trigger's lookups would show whether its row got past the constraints.
 	for _, trigger := range k.access.triggers {
 		for _, s := range trigger.steps {
 			if s.needed && slices.Contains(k.touched, s.table) && !c.tx.holds(s.table) {
-				return scan{s.table, "a trigger reads it in a statement that can end in ROLLBACK", "use ABORT instead"}.denied()
+				return nil, scan{s.table, "a trigger reads it in a statement that can end in ROLLBACK", "use ABORT instead"}.denied()
 			}
 		}
+	}
+	k.steps = 1
+	return c.tryUntilFinal(ctx, k)
+}
+
+// maxSteps bounds work that grows with its square. Most rows take two steps.
+const maxSteps = 1024
+
+func (k *call) nextStep() error {
+	if k.steps++; k.steps > maxSteps {
+		return scan{k.written[0], "a statement that can end in ROLLBACK writes too many rows to check one by one",
+			"use ABORT instead, write at most 500 rows at a time"}.denied()
 	}
 	return nil
 }

@@ -34,8 +34,11 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 		if exact := c.tryUnwatched(ctx, k); exact != nil {
 			err = exact
 		}
-	case isKeyMismatch(err) && !c.config.DenyScan:
+	case isKeyMismatch(err):
 		c.scratch.Tally = before
+		if c.config.DenyScan && !tx.holdsAll(k.touched) {
+			return nil, scan{k.written[0], "a foreign key refers to it by columns that are not unique", "give those a unique index"}.denied()
+		}
 		if err = c.scanTouched(ctx, k.program); err == nil {
 			return c.tryUntilFinal(ctx, k)
 		}
@@ -53,7 +56,10 @@ func (c *Conn) runChange(ctx context.Context, k call) (*cursor, error) {
 			defer twin.stmt.Close()
 			return c.runMildly(ctx, k, twin)
 		}
-		if err := c.scanBeforeRollback(ctx, k); err != nil {
+		if c.config.DenyScan {
+			return c.runInSteps(ctx, k)
+		}
+		if err := c.scanTouched(ctx, k.program); err != nil {
 			return nil, err
 		}
 	}
@@ -73,6 +79,9 @@ func (c *Conn) tryUntilFinal(ctx context.Context, k call) (*cursor, error) {
 		if final {
 			return cur, err
 		}
+		if err == nil && k.steps > 0 && c.tx.loaded == len(c.tx.loads) {
+			err = k.nextStep()
+		}
 		if c.tx != nil {
 			err = also(err, c.flush(ctx))
 		}
@@ -87,7 +96,7 @@ func (c *Conn) tryUntilFinal(ctx context.Context, k call) (*cursor, error) {
 // there are none, its outcome is final, even an error. Otherwise it is undone.
 func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err error) {
 	db, tx := c.scratch, c.tx
-	if err := also(c.watch(k.program), db.Do("SAVEPOINT trial")); err != nil {
+	if err := also(c.watch(k.program), db.BeginTrial()); err != nil {
 		return nil, true, err
 	}
 	var tally scratch.Tally
@@ -96,13 +105,16 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	if k.access.replaces && db.ForeignKeys() {
 		how = scratch.WritesAndRivals
 	}
-	seen, err := db.Observe(c.schema, how, func() { cur, tally, outcome = c.runToEnd(ctx, k) })
+	seen, err := db.Observe(c.schema, how, k.steps, func() { cur, tally, outcome = c.runToEnd(ctx, k) })
 	rolledBack := !db.InTransaction()
 	if rolledBack && (tx.explicit || !scratch.Is(outcome, sqlite3.ErrConstraint)) {
 		db.Tally = tally
 		return nil, true, outcome
 	}
-	violated := c.violationOf(seen, outcome)
+	if err == nil && k.steps > 0 && len(seen) == k.steps {
+		return nil, false, also(c.check(ctx, k, seen, false), c.undoTrial())
+	}
+	violated := c.violationOf(k.program, seen, outcome)
 	if err == nil {
 		err = c.check(ctx, k, seen, tx.unbalanced || violated != violation{})
 	}
@@ -112,13 +124,13 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	}
 	switch {
 	case settled && !rolledBack && orderMatters(k, seen, outcome):
-		if err = c.undo("trial"); err == nil {
+		if err = c.undoTrial(); err == nil {
 			cur, err = c.updateInOrder(ctx, k)
 		}
 		return cur, true, err
-	case settled && !rolledBack && violated.dependsOnWatchers(seen, outcome):
+	case settled && !rolledBack && violated.dependsOnWatchers(outcome):
 		// Watched, the keys are checked at the end, so the trial has seen every row.
-		if err = c.undo("trial"); err == nil {
+		if err = c.undoTrial(); err == nil {
 			err = db.UnwatchTables(k.written)
 		}
 		if err == nil {
@@ -129,12 +141,12 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 		if db.Tally = tally; rolledBack {
 			return nil, true, outcome
 		}
-		return cur, true, also(outcome, db.Do("RELEASE trial"))
+		return cur, true, also(outcome, db.KeepTrial())
 	case rolledBack:
 		tx.open, tx.loaded = false, 0
 		return nil, false, also(err, also(db.RolledBack(), c.openScratch()))
 	default:
-		return nil, false, also(err, c.undo("trial"))
+		return nil, false, also(err, c.undoTrial())
 	}
 }
 
@@ -151,7 +163,7 @@ func (c *Conn) watch(p *program) error {
 // tryUnwatched returns the error, if any, that a statement gives without watchers, and
 // changes nothing but the tally.
 func (c *Conn) tryUnwatched(ctx context.Context, k call) error {
-	if err := also(c.scratch.Unwatch(), c.scratch.Do("SAVEPOINT trial")); err != nil {
+	if err := also(c.scratch.Unwatch(), c.scratch.BeginTrial()); err != nil {
 		return err
 	}
 	_, tally, err := c.runToEnd(ctx, k)
@@ -161,16 +173,12 @@ func (c *Conn) tryUnwatched(ctx context.Context, k call) error {
 	if !c.scratch.InTransaction() {
 		return err
 	}
-	return also(err, c.undo("trial"))
+	return also(err, c.undoTrial())
 }
 
-// undo drops one of the driver's own savepoints, with all that happened in it.
-func (c *Conn) undo(savepoint string) error {
-	err := c.scratch.Do("ROLLBACK TO " + savepoint)
-	if err == nil {
-		err = c.scratch.Do("RELEASE " + savepoint)
-	}
-	if err != nil {
+// undoTrial ends the transaction if the scratch cannot go back.
+func (c *Conn) undoTrial() error {
+	if err := c.scratch.UndoTrial(); err != nil {
 		return also(err, c.end(false))
 	}
 	return nil

@@ -49,6 +49,11 @@ type Effects struct {
 	Recursive                  bool
 	Explains                   bool
 
+	// Empties says that DROP TABLE deletes the rows first, for foreign keys, and so sets changes().
+	Empties bool
+	dropped string
+	deletes int
+
 	Attaches, CreatesVirtual bool
 	// TakesReservedName says that the statement makes a trigger that would pass for a watcher.
 	TakesReservedName bool
@@ -110,6 +115,13 @@ func (e *Effects) noteAction(event []value.Value) {
 		e.Updated[first] = append(e.Updated[first], second)
 	case sqlite3.SQLITE_INSERT:
 		add(&e.Inserted, first)
+	case sqlite3.SQLITE_DROP_TABLE, sqlite3.SQLITE_DROP_TEMP_TABLE:
+		e.dropped = first
+	case sqlite3.SQLITE_DELETE:
+		if first == e.dropped { // DROP TABLE itself asks once
+			e.deletes++
+			e.Empties = e.deletes > 1
+		}
 	case sqlite3.SQLITE_ALTER_TABLE:
 		if first == "main" {
 			add(&e.Altered, second)

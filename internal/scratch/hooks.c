@@ -81,6 +81,7 @@ static void saw(sqlite3_context *ctx, int n, sqlite3_value **args) {
   pm_conn *c = sqlite3_user_data(ctx);
   for (int i = 0; c->watching && i < n; i++) pm_put_value(&c->seen, args[i]);
   if (c->seen.failed) sqlite3_result_error_nomem(ctx);
+  else if (n < PM_SIGHTING_PART && c->patience > 0 && --c->patience == 0) sqlite3_result_error(ctx, "the trial was stopped", -1);
 }
 
 // pmcdb_numeric(x) is x after numeric affinity.
@@ -130,4 +131,24 @@ int pm_unresolved_keys(pm_conn *c) {
   int current = 0, highest = 0;
   sqlite3_db_status(c->db, SQLITE_DBSTATUS_DEFERRED_FKS, &current, &highest, 0);
   return current;
+}
+
+// How SQLite's private struct sqlite3 begins, up to mDbFlags. reread.go checks that
+// before it lets anything be written.
+typedef struct {
+  void *vfs, *statements, *collation, *mutex, *databases;
+  int database_count;
+  uint32_t flags;
+} connection_head;
+
+enum { DBFLAG_SCHEMA_CHANGE = 1 };
+
+// Sets or clears the mark, or only reads it if setting is negative. Returns what it
+// was, or -1 if the struct does not show main and temp, the scratch's two databases.
+int pm_schema_mark(sqlite3 *db, int setting) {
+  connection_head *head = (connection_head *)db;
+  if (head->database_count != 2) return -1;
+  int was = head->flags & DBFLAG_SCHEMA_CHANGE;
+  if (setting >= 0) head->flags = (head->flags & ~DBFLAG_SCHEMA_CHANGE) | (setting ? DBFLAG_SCHEMA_CHANGE : 0);
+  return was;
 }

@@ -84,7 +84,7 @@ func (db *DB) quietly(t *schema.Table, change func() error) error {
 	var restore []string
 	var err error
 	for _, trigger := range t.TempTriggers {
-		if err = db.Exec("DROP TRIGGER temp." + lex.Quote(trigger.Name)); err != nil {
+		if err = db.changeTriggers("DROP TRIGGER temp." + lex.Quote(trigger.Name)); err != nil {
 			break
 		}
 		restore = append(restore, "CREATE TEMP"+strings.TrimPrefix(trigger.SQL, "CREATE"))
@@ -92,7 +92,7 @@ func (db *DB) quietly(t *schema.Table, change func() error) error {
 	if err == nil {
 		err = change()
 	}
-	if failed := db.Exec(restore...); failed != nil {
+	if failed := db.changeTriggers(restore...); failed != nil {
 		return errors.Join(err, failed)
 	}
 	return err

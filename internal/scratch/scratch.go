@@ -62,15 +62,21 @@ func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
 	return db, nil
 }
 
+// handleOf returns nil if go-sqlite3 keeps its handle elsewhere than it did.
+func handleOf(conn *sqlite3.SQLiteConn) *C.sqlite3 {
+	field := reflect.ValueOf(conn).Elem().FieldByName("db")
+	if field.Kind() != reflect.Pointer {
+		return nil
+	}
+	return (*C.sqlite3)(field.UnsafePointer())
+}
+
 func (db *DB) attach() error {
-	fields := reflect.ValueOf(db.conn).Elem()
-	field := fields.FieldByName("db")
-	if field.Kind() != reflect.Pointer || errorText.Type == nil {
+	handle := handleOf(db.conn)
+	if handle == nil || errorText.Type == nil {
 		return errors.New("pmcdb: this version of go-sqlite3 is not supported: use the one in pmcdb's go.mod")
 	}
-	handle := (*C.sqlite3)(field.UnsafePointer())
-
-	authorizer := fields.FieldByName("authorizerHandle")
+	authorizer := reflect.ValueOf(db.conn).Elem().FieldByName("authorizerHandle")
 	if C.sqlite3_update_hook(handle, nil, nil) != nil || C.sqlite3_commit_hook(handle, nil, nil) != nil ||
 		C.sqlite3_rollback_hook(handle, nil, nil) != nil || authorizer.IsValid() && !authorizer.IsZero() {
 		return errors.New("pmcdb: a connect hook may register functions, aggregates and collations, but no authorizer " +

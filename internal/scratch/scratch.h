@@ -7,6 +7,9 @@
 
 #include "sqlite.h"
 
+// A sighting is passed to pmcdb_saw() in parts of this many values, and a shorter last one.
+enum { PM_SIGHTING_PART = 100 };
+
 typedef struct {
   unsigned char *data;
   size_t len, cap;
@@ -26,6 +29,7 @@ typedef struct {
   int recording;
   int user;     // the user's own statement is running
   int watching; // what pmcdb_watching() returns
+  int patience; // if above 0, the sighting that counts it down to 0 aborts the statement
   int cancel;   // set from another thread
   int outgrown; // the user's statement was interrupted for passing max_growth
   sqlite3_int64 max_growth, mark_memory;
@@ -54,6 +58,7 @@ pm_conn *pm_attach(sqlite3 *);
 void pm_free(pm_conn *);
 int pm_config(pm_conn *, int option, int setting);
 int pm_unresolved_keys(pm_conn *);
+int pm_schema_mark(sqlite3 *, int setting);
 void pm_cancel(pm_conn *, int);
 void pm_enter(pm_conn *, pm_tally);
 pm_tally pm_now(pm_conn *, int counts);

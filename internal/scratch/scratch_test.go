@@ -1,6 +1,7 @@
 package scratch_test
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -116,6 +117,30 @@ func TestHooksThatWouldMisleadAreRefused(t *testing.T) {
 		_, err := scratch.Open("", func(c *sqlite3.SQLiteConn) error { hook(c); return nil })
 		if err == nil || !strings.Contains(err.Error(), "connect hook") {
 			t.Errorf("%s: %v, want a refusal", name, err)
+		}
+	}
+}
+
+func TestCommitLeavesTheLastWordToItsCaller(t *testing.T) {
+	db, _ := open(t, "", "CREATE TEMP TABLE notes(x)")
+	refusal := errors.New("the servers refused")
+	for _, c := range []struct {
+		work    string
+		verdict error
+		rows    int64
+	}{
+		{"INSERT INTO notes VALUES(1)", refusal, 0},
+		{"INSERT INTO notes VALUES(1)", nil, 1},
+		{"SELECT 1", refusal, 1},
+		{"SELECT 1", nil, 1},
+	} {
+		must(t, db.Exec("BEGIN", c.work))
+		asked := 0
+		err := db.Commit(func() error { asked++; return c.verdict })
+		rows, failed := db.Int("SELECT count(*) FROM notes")
+		must(t, failed)
+		if !errors.Is(err, c.verdict) || asked != 1 || rows != c.rows || db.InTransaction() {
+			t.Errorf("%+v: got %v and %d rows, after asking %d times", c, err, rows, asked)
 		}
 	}
 }

@@ -48,6 +48,7 @@ int sqlite3_create_function(sqlite3 *, const char *, int, int, void *, sqlite3_f
 void *sqlite3_user_data(sqlite3_context *);
 void sqlite3_result_int64(sqlite3_context *, sqlite3_int64);
 void sqlite3_result_value(sqlite3_context *, sqlite3_value *);
+void sqlite3_result_error(sqlite3_context *, const char *, int);
 void sqlite3_result_error_nomem(sqlite3_context *);
 
 int sqlite3_prepare_v2(sqlite3 *, const char *, int, sqlite3_stmt **, const char **);

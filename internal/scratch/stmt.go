@@ -113,7 +113,7 @@ func (s *Stmt) all(args value.Row) ([]value.Row, error) {
 
 // Run fetches rows of the user's own statement, as fetch does, until ctx ends.
 // *tally is what the statement sees, and receives what it leaves. counts says
-// that the statement is an INSERT, UPDATE or DELETE.
+// that the statement sets changes(), as INSERT, UPDATE and DELETE do.
 func (s *Stmt) Run(ctx context.Context, args value.Row, limit int, tally *Tally, counts bool) ([]value.Row, error) {
 	c := s.db.c
 	if ctx.Done() != nil {

@@ -6,7 +6,6 @@ import "C"
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/pmcdb/pmcdb/internal/lex"
@@ -22,8 +21,8 @@ const watcherPrefix = schema.ReservedPrefix
 type watchers struct {
 	tables map[int]bool // by the table's Number
 	// provisional says that triggers were made or dropped inside the open
-	// transaction, so that a rollback changes which exist.
-	provisional bool
+	// transaction, so that a rollback changes which exist; inTrial, since BeginTrial.
+	provisional, inTrial bool
 }
 
 // Event is the moment at which a watcher saw a row.
@@ -78,7 +77,6 @@ func (db *DB) Watch(t *schema.Table) error {
 		db.watchers.tables = map[int]bool{}
 	}
 	db.watchers.tables[t.Number] = true
-	db.watchers.provisional = db.InTransaction()
 	for event, when := range []string{"BEFORE INSERT", "AFTER INSERT", "BEFORE UPDATE", "AFTER UPDATE", "BEFORE DELETE"} {
 		body := report(t, Event(event), "OLD.") + ";"
 		if event := Event(event); event == BeforeInsert || event == BeforeUpdate {
@@ -87,7 +85,7 @@ func (db *DB) Watch(t *schema.Table) error {
 		if Event(event) == BeforeUpdate {
 			body += fmt.Sprintf("SELECT RAISE(IGNORE) WHERE pmcdb_watching() = %d;", Survey)
 		}
-		if err := db.Exec(fmt.Sprintf("CREATE TEMP TRIGGER %s%d_%d %s ON %s WHEN pmcdb_watching() BEGIN %s END",
+		if err := db.changeTriggers(fmt.Sprintf("CREATE TEMP TRIGGER %s%d_%d %s ON %s WHEN pmcdb_watching() BEGIN %s END",
 			watcherPrefix, t.Number, event, when, t.Qualified(), body)); err != nil {
 			return errors.Join(err, db.Unwatch())
 		}
@@ -104,10 +102,9 @@ func report(t *schema.Table, event Event, old string) string {
 	if event.hasNew() {
 		values = append(values, image(t, "NEW.", event == AfterInsert || event == AfterUpdate)...)
 	}
-	const argumentsPerCall = 100
 	var calls []string
-	for part := range slices.Chunk(values, argumentsPerCall) {
-		calls = append(calls, "pmcdb_saw("+strings.Join(part, ",")+")")
+	for at := 0; at <= len(values); at += C.PM_SIGHTING_PART {
+		calls = append(calls, "pmcdb_saw("+strings.Join(values[at:min(at+C.PM_SIGHTING_PART, len(values))], ",")+")")
 	}
 	return "SELECT " + strings.Join(calls, ",")
 }
@@ -162,11 +159,10 @@ func (db *DB) Unwatch() error {
 	if err := db.allowWrites(); err != nil {
 		return err
 	}
-	db.watchers.provisional = db.InTransaction()
 	names, err := db.watcherNames()
 	for _, name := range names {
 		if err == nil {
-			err = db.Exec("DROP TRIGGER temp." + lex.Quote(name.At(0).Text()))
+			err = db.changeTriggers("DROP TRIGGER temp." + lex.Quote(name.At(0).Text()))
 		}
 	}
 	clear(db.watchers.tables)
@@ -180,10 +176,9 @@ func (db *DB) UnwatchTables(tables []*schema.Table) error {
 			continue
 		}
 		delete(db.watchers.tables, t.Number)
-		db.watchers.provisional = db.InTransaction()
 		err := db.allowWrites()
 		for event := BeforeInsert; event <= BeforeDelete && err == nil; event++ {
-			err = db.Exec(fmt.Sprintf("DROP TRIGGER temp.%s%d_%d", watcherPrefix, t.Number, event))
+			err = db.changeTriggers(fmt.Sprintf("DROP TRIGGER temp.%s%d_%d", watcherPrefix, t.Number, event))
 		}
 		if err != nil {
 			return err
@@ -192,12 +187,8 @@ func (db *DB) UnwatchTables(tables []*schema.Table) error {
 	return nil
 }
 
-// RolledBack must follow a rollback, whole or to one of the user's savepoints.
-func (db *DB) RolledBack() error {
-	if !db.watchers.provisional {
-		return nil
-	}
-	db.watchers.provisional = db.InTransaction()
+// findWatchers notes which tables have watchers now.
+func (db *DB) findWatchers() error {
 	clear(db.watchers.tables)
 	names, err := db.watcherNames()
 	for _, name := range names {
@@ -211,11 +202,12 @@ func (db *DB) RolledBack() error {
 
 var errForgedSighting = errors.New("pmcdb: pmcdb_saw() is for the driver's own use")
 
-// Observe returns what the watchers saw while run ran.
-func (db *DB) Observe(s *schema.Schema, how Watching, run func()) ([]Change, error) {
-	db.c.watching = C.int(how)
+// Observe returns what the watchers saw while run ran. Unless limit is 0, they abort the
+// statement as soon as they have seen so many changes.
+func (db *DB) Observe(s *schema.Schema, how Watching, limit int, run func()) ([]Change, error) {
+	db.c.watching, db.c.patience = C.int(how), C.int(limit)
 	run()
-	db.c.watching = 0
+	db.c.watching, db.c.patience = 0, 0
 	values := value.Row(copyOut(&db.c.seen)).Values()
 	C.pm_trim(&db.c.seen)
 

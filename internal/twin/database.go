@@ -75,11 +75,13 @@ func inMemory(driver string) Database {
 	return Database{driver, fmt.Sprintf("file:twin%d?mode=memory&cache=shared", memoryDatabases.Add(1))}
 }
 
+func (d Database) shared() bool { return strings.Contains(d.DSN, "mode=memory") }
+
 // keep holds a database in memory alive while its other connections come and go.
 func (d Database) keep(t testing.TB) *sql.DB {
 	t.Helper()
 	db := d.Open(t)
-	if strings.Contains(d.DSN, "mode=memory") {
+	if d.shared() {
 		Must(t, db.Ping())
 	}
 	return db

@@ -38,6 +38,10 @@ func (p *Pair) Reopen(options string) {
 	p.t.Helper()
 	Must(p.t, errors.Join(p.Subject.Close(), p.Plain.Close()))
 	p.open(options)
+	if p.plain.shared() {
+		// A shared cache outlives the connection, and with it the schema as that had it.
+		Must(p.t, Exec(p.Plain, "PRAGMA writable_schema = RESET").Err)
+	}
 }
 
 // Close frees both databases before the test ends.

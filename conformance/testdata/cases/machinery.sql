@@ -37,3 +37,11 @@ CREATE TRIGGER "after" INSERT ON c BEGIN SELECT RAISE(ABORT, 'no') WHERE NOT EXI
 CREATE TRIGGER IF NOT EXISTS main.after2 AFTER UPDATE ON c BEGIN SELECT RAISE(ABORT, 'no') WHERE NOT EXISTS (SELECT 1 FROM t WHERE id = new.t); END
 INSERT INTO c VALUES(3,3)
 UPDATE c SET t = 4 WHERE id = 3
+-- A trigger for another event does not change an UPDATE's order.
+-- open:
+CREATE TABLE ranked(id INTEGER PRIMARY KEY, score, seat UNIQUE)
+CREATE INDEX ranked_score ON ranked(score)
+CREATE TRIGGER ranked_gone AFTER DELETE ON ranked BEGIN SELECT 1; END
+INSERT INTO ranked VALUES(1,'b',1),(2,'a',2)
+UPDATE OR IGNORE ranked SET seat = 7 WHERE score IN ('a','b')
+SELECT * FROM ranked

@@ -33,3 +33,29 @@ DROP TABLE a
 DROP TABLE e
 VACUUM
 SELECT name FROM sqlite_master
+-- A row that names itself in another type is a violation, which one old orphan must not cancel.
+-- open:
+CREATE TABLE own(id INTEGER PRIMARY KEY, up TEXT REFERENCES own) WITHOUT ROWID
+INSERT INTO own VALUES(5,8)
+CREATE TABLE nulled(id INTEGER PRIMARY KEY, name UNIQUE, up REFERENCES nulled ON DELETE SET NULL DEFERRABLE INITIALLY DEFERRED)
+INSERT INTO nulled VALUES(1,'a',4),(2,'b',4)
+CREATE TABLE head(id INTEGER PRIMARY KEY, up INTEGER REFERENCES head DEFERRABLE INITIALLY DEFERRED)
+CREATE TABLE tail(id INTEGER PRIMARY KEY, head INTEGER REFERENCES head DEFERRABLE INITIALLY DEFERRED)
+INSERT INTO tail VALUES(1,7)
+PRAGMA pmcdb_lambda = 'tail(head):off'
+-- open: _fk=1&scan=deny
+INSERT INTO own VALUES(8,8) -- fails
+-- SQLite leaves out the check of a new row where REPLACE may set its key to NULL.
+INSERT OR REPLACE INTO nulled(name, up) VALUES('c',404),('d',NULL)
+-- Orphans count even where no index finds them.
+-- open: _fk=1
+INSERT INTO head VALUES(7,404)
+-- DROP TABLE deletes its rows first. That sets changes(), if only to 0, and can fail halfway.
+CREATE TABLE vacant(id INTEGER PRIMARY KEY, up REFERENCES vacant)
+INSERT INTO tail VALUES(2,7),(3,7)
+DROP TABLE vacant
+CREATE TABLE chain(id INTEGER PRIMARY KEY, up INTEGER REFERENCES chain ON DELETE CASCADE)
+INSERT INTO chain VALUES(1,NULL),(2,1),(3,NULL)
+CREATE TRIGGER chain_gone AFTER DELETE ON chain BEGIN SELECT RAISE(FAIL, 'no'); END
+DROP TABLE chain -- fails
+SELECT * FROM chain

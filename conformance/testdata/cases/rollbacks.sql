@@ -32,3 +32,19 @@ BEGIN
 INSERT OR ROLLBACK INTO item VALUES(9,'ink','z') -- fails
 COMMIT -- fails
 INSERT INTO sale(item, n) VALUES(1,NULL) -- fails
+-- A trigger must not end the transaction for a row that a stored rival keeps out.
+-- open:
+CREATE TABLE seat(id INTEGER PRIMARY KEY, name UNIQUE, price)
+CREATE TRIGGER priced AFTER INSERT ON seat WHEN new.price < 0 OR new.id = 1 BEGIN SELECT RAISE(ROLLBACK, 'no price'); END
+INSERT INTO seat VALUES(2,'a',1),(3,'b',1),(4,'c',1),(5,'d',1)
+-- open: scan=deny
+BEGIN
+INSERT INTO seat(name, price) VALUES('e',1)
+INSERT OR IGNORE INTO seat(name, price) VALUES('f',1),('a',-1),('g',1)
+INSERT INTO seat(name, price) VALUES('b',-1) ON CONFLICT(name) DO UPDATE SET price = 7
+INSERT INTO seat(name, price) VALUES('c',1),('h',-1) -- fails
+COMMIT
+BEGIN
+INSERT INTO seat(name, price) VALUES('i',1)
+INSERT OR IGNORE INTO seat(name, price) VALUES('d',-1),('j',-1) -- fails
+COMMIT -- fails

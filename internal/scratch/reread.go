@@ -1,0 +1,100 @@
+package scratch
+
+// #include "scratch.h"
+import "C"
+
+import (
+	"sync"
+
+	"github.com/mattn/go-sqlite3"
+)
+
+// SQLite marks a transaction that has changed any schema, and then rereads all of them after
+// each rollback. That takes time, and it shows: a schema that was built up by statements has
+// other row estimates and another order of tables than one that was just read, so rows can
+// come in another order. The driver's own triggers and trials therefore leave the mark as the
+// user's statements alone would have left it.
+//
+// No function of SQLite reaches the mark. Where markIsKnown does not find it, it is left
+// alone, and the schema is reread more often than it need be.
+var markIsKnown = sync.OnceValue(func() bool {
+	opened, err := (&sqlite3.SQLiteDriver{}).Open(":memory:")
+	if err != nil {
+		return false
+	}
+	defer opened.Close()
+	conn := opened.(*sqlite3.SQLiteConn)
+	handle := handleOf(conn)
+	for _, step := range []struct {
+		text string
+		mark C.int
+	}{
+		{"CREATE TABLE t(x)", 0}, {"BEGIN; INSERT INTO t VALUES(1)", 0}, {"CREATE TABLE u(x)", 1}, {"COMMIT", 0},
+		{"BEGIN; DROP TABLE u", 1}, {"ROLLBACK", 0},
+	} {
+		if _, err := conn.Exec(step.text, nil); err != nil || C.pm_schema_mark(handle, -1) != step.mark {
+			return false
+		}
+	}
+	return true
+})
+
+// mark sets the mark to 0 or 1, or leaves it for -1, and returns what it was.
+func (db *DB) mark(setting C.int) C.int {
+	if !markIsKnown() {
+		return -1
+	}
+	return C.pm_schema_mark(db.c.db, setting)
+}
+
+// changeTriggers creates or drops temporary triggers for the driver.
+func (db *DB) changeTriggers(statements ...string) error {
+	if len(statements) == 0 {
+		return nil
+	}
+	db.watchers.provisional, db.watchers.inTrial = db.InTransaction(), true
+	was := db.mark(-1)
+	err := db.Exec(statements...)
+	if err == nil {
+		db.mark(was)
+	}
+	return err
+}
+
+// BeginTrial makes a savepoint, within which the user's schema must not change.
+func (db *DB) BeginTrial() error {
+	db.watchers.inTrial = false
+	return db.Do("SAVEPOINT trial")
+}
+
+// KeepTrial lets all that happened since BeginTrial stand.
+func (db *DB) KeepTrial() error { return db.Do("RELEASE trial") }
+
+// UndoTrial drops all that happened since BeginTrial.
+func (db *DB) UndoTrial() error {
+	was := db.mark(0)
+	err := db.Do("ROLLBACK TO trial")
+	db.mark(was)
+	if err == nil && db.watchers.inTrial {
+		err = db.RolledBack()
+	}
+	if err != nil {
+		return err
+	}
+	return db.KeepTrial()
+}
+
+// RolledBack must follow a rollback, whole or to a savepoint other than a trial's.
+func (db *DB) RolledBack() error {
+	if !db.watchers.provisional {
+		return nil
+	}
+	db.watchers.provisional = db.InTransaction()
+	// Reading the temporary schema makes SQLite notice that it has changed. Statements
+	// that were compiled for other triggers would not, so a switch expires them.
+	err := db.findWatchers()
+	triggers := C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, -1)
+	C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, 1-triggers)
+	C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, triggers)
+	return err
+}
