@@ -58,6 +58,11 @@ func (a *access) scanned(t *schema.Table) bool {
 	return slices.ContainsFunc(a.scans, func(s scan) bool { return s.table == t })
 }
 
+// fires reports whether the statement has one of the table's own triggers for any of these events.
+func (a *access) fires(t *schema.Table, events ...scratch.Event) bool {
+	return slices.ContainsFunc(a.triggers, func(r trigger) bool { return r.table == t && slices.Contains(events, r.event) })
+}
+
 // planning collects the verdicts on one statement and its triggers.
 type planning struct {
 	*access

@@ -15,7 +15,7 @@ import (
 func orderMatters(k call, seen []scratch.Change, outcome error) bool {
 	updates := 0
 	for _, change := range seen {
-		if change.Event == scratch.BeforeUpdate && !k.access.firesOnUpdate(change.Table) {
+		if change.Event == scratch.BeforeUpdate && !k.access.fires(change.Table, scratch.BeforeUpdate, scratch.AfterUpdate) {
 			updates++
 		}
 	}
@@ -23,12 +23,6 @@ func orderMatters(k call, seen []scratch.Change, outcome error) bool {
 		return false
 	}
 	return outcome != nil || updates > 1 && (hasWord(k.text, "select") || slices.ContainsFunc(k.written, k.rekeys))
-}
-
-func (a *access) firesOnUpdate(t *schema.Table) bool {
-	return slices.ContainsFunc(a.triggers, func(r trigger) bool {
-		return r.table == t && (r.event == scratch.BeforeUpdate || r.event == scratch.AfterUpdate)
-	})
 }
 
 // rekeys reports whether the statement may update a table's unique keys.

@@ -25,22 +25,11 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 	}
 	before := c.scratch.Tally
 	cur, err := c.runChange(ctx, k)
-	if err == nil || !c.scratch.InTransaction() || !c.scratch.Watching() {
-		return cur, err
-	}
-	switch {
-	case hasCode(err, errConstraintDatatype): // a trigger makes SQLite check a STRICT table's types earlier
+	// A trigger makes SQLite check a STRICT table's types earlier.
+	if hasCode(err, errConstraintDatatype) && c.scratch.InTransaction() && c.scratch.Watching() {
 		c.scratch.Tally = before
 		if exact := c.tryUnwatched(ctx, k); exact != nil {
 			err = exact
-		}
-	case isKeyMismatch(err):
-		c.scratch.Tally = before
-		if c.config.DenyScan && !tx.holdsAll(k.touched) {
-			return nil, scan{k.written[0], "a foreign key refers to it by columns that are not unique", "give those a unique index"}.denied()
-		}
-		if err = c.scanTouched(ctx, k.program); err == nil {
-			return c.tryUntilFinal(ctx, k)
 		}
 	}
 	return cur, err
@@ -122,7 +111,12 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	if settled && violated != (violation{}) {
 		tx.mayHaveAdopted(k.program)
 	}
-	switch {
+	switch why := c.misled(k, seen, outcome); {
+	case settled && !rolledBack && why != nil:
+		if err = c.undoTrial(); err == nil {
+			cur, err = c.runOnAllRows(ctx, k, *why)
+		}
+		return cur, true, err
 	case settled && !rolledBack && orderMatters(k, seen, outcome):
 		if err = c.undoTrial(); err == nil {
 			cur, err = c.updateInOrder(ctx, k)

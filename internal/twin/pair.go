@@ -40,7 +40,7 @@ func (p *Pair) Reopen(options string) {
 	p.open(options)
 	if p.plain.shared() {
 		// A shared cache outlives the connection, and with it the schema as that had it.
-		Must(p.t, Exec(p.Plain, "PRAGMA writable_schema = RESET").Err)
+		Must(p.t, Exec(p.Plain, "PRAGMA writable_schema = RESET; SELECT count(*) FROM sqlite_master").Err)
 	}
 }
 

@@ -45,3 +45,19 @@ CREATE TRIGGER ranked_gone AFTER DELETE ON ranked BEGIN SELECT 1; END
 INSERT INTO ranked VALUES(1,'b',1),(2,'a',2)
 UPDATE OR IGNORE ranked SET seat = 7 WHERE score IN ('a','b')
 SELECT * FROM ranked
+-- An INSERT is fed while its SELECT runs, so a cascade takes rows away from that.
+CREATE TABLE shop(id INTEGER PRIMARY KEY, name UNIQUE)
+CREATE TABLE branch(id INTEGER PRIMARY KEY, shop INTEGER REFERENCES shop ON DELETE CASCADE, name)
+INSERT INTO shop VALUES(1,'a'),(2,'b')
+INSERT INTO branch VALUES(1,1,'a'),(2,1,'x'),(3,1,'y'),(4,2,'z')
+CREATE TABLE echo(id INTEGER PRIMARY KEY, v)
+INSERT INTO echo VALUES(1,0)
+CREATE TRIGGER again AFTER INSERT ON echo BEGIN INSERT INTO echo(v) VALUES(new.id); END
+-- open: _fk=1&_rt=1
+INSERT OR REPLACE INTO shop(name) SELECT name FROM branch WHERE shop = 1
+-- Endless recursion leaves its rows in a transaction.
+INSERT OR FAIL INTO echo(v) VALUES(0) -- fails
+BEGIN
+INSERT OR FAIL INTO echo(v) VALUES(0) -- fails
+SELECT count(*) FROM echo
+ROLLBACK

@@ -1,0 +1,55 @@
+package conn
+
+import (
+	"context"
+	"slices"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/scratch"
+)
+
+// Watchers are triggers, and SQLite runs a few statements otherwise where a table has one.
+// Without watchers nothing tells which keys those write, so they need all rows.
+
+// misled returns why a trial may have taken another course than SQLite alone, or nil.
+func (c *Conn) misled(k call, seen []scratch.Change, outcome error) *scan {
+	switch {
+	case isKeyMismatch(outcome):
+		return &scan{k.written[0], "a foreign key refers to it by columns that are not unique", "give those a unique index"}
+	// A watcher takes one level itself. And in a transaction SQLite may keep the rows written so far.
+	case scratch.Is(outcome, sqlite3.ErrError) && outcome.Error() == "triggers nested too deep" &&
+		(c.tx != nil && c.tx.explicit || !c.config.DenyScan):
+		return &scan{k.written[0], outcome.Error(), "end the recursion"}
+	case changesItsSource(k, seen):
+		return &scan{seen[0].Table, "the INSERT's foreign-key actions change a table that it reads", "select the rows first"}
+	}
+	return nil
+}
+
+// changesItsSource recognises an INSERT that SQLite feeds while its SELECT runs. With a
+// trigger it reads all rows first.
+func changesItsSource(k call, seen []scratch.Change) bool {
+	if len(k.written) < 2 || len(seen) == 0 || seen[0].Event != scratch.BeforeInsert {
+		return false
+	}
+	target := seen[0].Table
+	if k.access.fires(target, scratch.BeforeInsert, scratch.AfterInsert) {
+		return false
+	}
+	return slices.ContainsFunc(seen, func(change scratch.Change) bool {
+		t := change.Table
+		return t != target && (k.access.scanned(t) || slices.ContainsFunc(k.access.steps, func(s step) bool { return s.table == t }))
+	}) && hasWord(k.text, "select")
+}
+
+// runOnAllRows runs a write without watchers.
+func (c *Conn) runOnAllRows(ctx context.Context, k call, why scan) (*cursor, error) {
+	if c.config.DenyScan && !c.tx.holdsAll(k.touched) {
+		return nil, why.denied()
+	}
+	if err := c.scanTouched(ctx, k.program); err != nil {
+		return nil, err
+	}
+	return c.tryUntilFinal(ctx, k)
+}
