@@ -81,6 +81,8 @@ func (c *Conn) accessOf(p *program) (*access, error) {
 		g.scanAll("the check looks at every row")
 	case p.kind == definition:
 		g.scanAll("the statement works on every row")
+	case p.rivalTriggers:
+		g.scanAll("two temporary triggers fire on one table, and checking keys would change their order")
 	case len(p.touched) > 0:
 		if err := g.plan(); err != nil {
 			return nil, err

@@ -37,6 +37,11 @@ func (ch *checks) noteForeignKeys(seen *scratch.Change, rowidUnknown bool) {
 		if k.Child == t && k.ChildIndex != nil && seen.Event == scratch.AfterInsert {
 			ch.children(k, seen.New)
 		}
+		// When a key is set to its old value, its children are counted out and in. If there are
+		// any, a row that is its own child may be counted in as well.
+		if k.Child == t && seen.Event == scratch.BeforeUpdate && ch.p.Assigns(t, k.To) {
+			ch.children(k, seen.Old)
+		}
 	}
 }
 
@@ -73,10 +78,13 @@ func (ch *checks) noteOrphans(seen []scratch.Change) {
 
 // mayHaveAdopted follows a statement that can have counted a violation and then adopted orphans.
 func (tx *transaction) mayHaveAdopted(p *program) {
-	if (p.ViolatesDeferred || p.Violates && tx.defersAll) &&
-		slices.ContainsFunc(p.written, func(t *schema.Table) bool { return len(t.Children) > 0 }) {
+	if (p.ViolatesDeferred || p.Violates && tx.defersAll) && p.writesParent() {
 		tx.unbalanced = true
 	}
+}
+
+func (p *program) writesParent() bool {
+	return slices.ContainsFunc(p.written, func(t *schema.Table) bool { return len(t.Children) > 0 })
 }
 
 func written(change scratch.Change) bool {
@@ -86,8 +94,8 @@ func written(change scratch.Change) bool {
 // violation is what a trial did to foreign keys.
 type violation struct {
 	failed, unresolved bool
-	// orphaned says that it wrote a row without its parent, if only for a while, and a
-	// row that can have children.
+	// orphaned says that it wrote a row without its parent, if only for a while, and can
+	// write to a parent table.
 	orphaned bool
 	// displaced says that it took a parent's key away, and wrote another.
 	displaced bool
@@ -117,11 +125,11 @@ func displaces(seen []scratch.Change) (removed bool) {
 // row and no trigger it stops at the first violation, and otherwise counts up and down. And it
 // skips a new row's check if the trigger that it compiled last is that key's SET NULL.
 func (v violation) dependsOnWatchers(outcome error) bool {
-	return v.failed || outcome == nil && v.orphaned
+	return v.failed || v.orphaned && (outcome == nil || scratch.Is(outcome, sqlite3.ErrConstraint))
 }
 
 func (c *Conn) orphans(p *program, seen []scratch.Change) bool {
-	if !slices.ContainsFunc(seen, func(change scratch.Change) bool { return written(change) && len(change.Table.Children) > 0 }) {
+	if !p.writesParent() {
 		return false
 	}
 	later := map[string]bool{} // the parents' keys that were written with the row at hand, or after it

@@ -67,6 +67,8 @@ type program struct {
 	checksAll bool
 	sequences bool // it needs sqlite_sequence
 	redefines bool // it can change the schema's Definition
+	// rivalTriggers says that it fires two temporary triggers on one table, whose order shows.
+	rivalTriggers bool
 
 	access *access // planned on demand
 }
@@ -160,6 +162,7 @@ func (c *Conn) compileNow(text string) (*program, error) {
 	}
 	p.columns = rows.NewColumns(p.stmt.Columns, p.stmt.Types)
 	c.findTables(p)
+	p.rivalTriggers = c.firesRivalTriggers(p)
 	if p.kind == query || p.kind == control || p.kind == change && !p.redefines {
 		c.programs.keep(p)
 	}

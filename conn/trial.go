@@ -57,11 +57,7 @@ func (c *Conn) runChange(ctx context.Context, k call) (*cursor, error) {
 
 func (c *Conn) tryUntilFinal(ctx context.Context, k call) (*cursor, error) {
 	if len(k.written) == 0 || c.tx.holdsAll(k.touched) {
-		if err := c.scratch.UnwatchTables(k.written); err != nil {
-			return nil, err
-		}
-		c.tx.mayHaveAdopted(k.program)
-		return c.evaluate(ctx, k)
+		return c.runUnwatched(ctx, k)
 	}
 	for {
 		cur, final, err := c.trial(ctx, k)
@@ -122,13 +118,10 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 			cur, err = c.updateInOrder(ctx, k)
 		}
 		return cur, true, err
-	case settled && !rolledBack && violated.dependsOnWatchers(outcome):
+	case settled && !rolledBack && violated.dependsOnWatchers(outcome) && c.repeats(k.program):
 		// Watched, the keys are checked at the end, so the trial has seen every row.
 		if err = c.undoTrial(); err == nil {
-			err = db.UnwatchTables(k.written)
-		}
-		if err == nil {
-			cur, err = c.evaluate(ctx, k)
+			cur, err = c.runUnwatched(ctx, k)
 		}
 		return cur, true, err
 	case settled:

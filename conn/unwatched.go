@@ -7,10 +7,13 @@ import (
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
 )
 
 // Watchers are triggers, and SQLite runs a few statements otherwise where a table has one.
 // Without watchers nothing tells which keys those write, so they need all rows.
+
+var errConstraintPinned = sqlite3.ErrConstraint.Extend(11)
 
 // misled returns why a trial may have taken another course than SQLite alone, or nil.
 func (c *Conn) misled(k call, seen []scratch.Change, outcome error) *scan {
@@ -21,6 +24,8 @@ func (c *Conn) misled(k call, seen []scratch.Change, outcome error) *scan {
 	case scratch.Is(outcome, sqlite3.ErrError) && outcome.Error() == "triggers nested too deep" &&
 		(c.tx != nil && c.tx.explicit || !c.config.DenyScan):
 		return &scan{k.written[0], outcome.Error(), "end the recursion"}
+	case hasCode(outcome, errConstraintPinned):
+		return &scan{k.written[0], "under recursive_triggers, REPLACE cascades into the table that is being updated", "delete the rival first"}
 	case changesItsSource(k, seen):
 		return &scan{seen[0].Table, "the INSERT's foreign-key actions change a table that it reads", "select the rows first"}
 	}
@@ -52,4 +57,42 @@ func (c *Conn) runOnAllRows(ctx context.Context, k call, why scan) (*cursor, err
 		return nil, err
 	}
 	return c.tryUntilFinal(ctx, k)
+}
+
+func (c *Conn) firesRivalTriggers(p *program) bool {
+	type occasion struct {
+		table string
+		event scratch.Event
+	}
+	var seen []occasion
+	for _, o := range c.schema.Temp {
+		if o.Type == "trigger" && slices.Contains(p.Inside, o.Name) {
+			next := occasion{value.Fold(o.Table), triggerEvent(o.SQL)}
+			if slices.Contains(seen, next) {
+				return true
+			}
+			seen = append(seen, next)
+		}
+	}
+	return false
+}
+
+// repeats reports whether a second run of a statement is sure to write the keys of the first.
+func (c *Conn) repeats(p *program) bool {
+	return !slices.ContainsFunc(p.Calls, func(name string) bool {
+		return name == "random" || name == "randomblob" || slices.Contains(c.functions, name)
+	})
+}
+
+// runUnwatched runs a write for which all that it can depend on has been loaded.
+func (c *Conn) runUnwatched(ctx context.Context, k call) (*cursor, error) {
+	err := c.scratch.UnwatchTables(k.written)
+	if err == nil && k.rivalTriggers {
+		err = c.scratch.RestoreTriggerOrder()
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.tx.mayHaveAdopted(k.program)
+	return c.evaluate(ctx, k)
 }

@@ -179,9 +179,20 @@ func (s *Schema) Vacuumed() *Schema {
 	}
 	sorted := *s
 	sorted.Objects = slices.SortedStableFunc(slices.Values(s.Objects), func(a, b Object) int { return rank(a) - rank(b) })
-	if !slices.ContainsFunc(s.Tables, func(t *Table) bool { return t.Autoincrement }) {
-		sorted.Objects = slices.DeleteFunc(sorted.Objects, func(o Object) bool { return o.Name == SequenceTable })
-		sorted.Sequences = nil
+	at := slices.IndexFunc(sorted.Objects, func(o Object) bool { return o.Name == SequenceTable })
+	if at < 0 {
+		return &sorted
 	}
+	sequences := sorted.Objects[at]
+	sorted.Objects = slices.Delete(sorted.Objects, at, at+1)
+	// The first table that needs sqlite_sequence makes it anew, after its own constraints.
+	for i, o := range sorted.Objects {
+		last := i+1 == len(sorted.Objects) || sorted.Objects[i+1].SQL != ""
+		if t := s.Table(o.Table); last && t != nil && t.Autoincrement {
+			sorted.Objects = slices.Insert(sorted.Objects, i+1, sequences)
+			return &sorted
+		}
+	}
+	sorted.Sequences = nil
 	return &sorted
 }

@@ -37,6 +37,8 @@ type Effects struct {
 	Updated                 map[string][]string
 	// Inside names the triggers and views that take part.
 	Inside []string
+	// Calls names the scalar functions that it calls, in column defaults too.
+	Calls []string
 
 	UsesMain, WritesMain, WritesTemp bool
 	WritesSchema, UsesTempSchema     bool
@@ -159,6 +161,11 @@ func (e *Effects) noteInstruction(in instruction) {
 	case "FkCounter":
 		e.Violates = e.Violates || in.p2 > 0
 		e.ViolatesDeferred = e.ViolatesDeferred || in.p2 > 0 && in.p1 != 0
+	case "Function":
+		// The driver's own watchers are not the statement's.
+		if name, _, _ := strings.Cut(value.Fold(in.function), "("); !strings.HasPrefix(name, "pmcdb_") {
+			add(&e.Calls, name)
+		}
 	case "VOpen":
 		e.Virtual = true
 	case "Halt", "HaltIfNull":
@@ -186,9 +193,13 @@ func (e *Effects) Updates(t *schema.Table, x *schema.Index) bool {
 
 // UpdatesForeignKey reports whether the statement may assign to the table's end of a foreign key.
 func (e *Effects) UpdatesForeignKey(t *schema.Table) bool {
-	assigns := func(position int) bool { return e.assigns(t, position) }
-	return slices.ContainsFunc(t.Parents, func(k *schema.ForeignKey) bool { return slices.ContainsFunc(k.From, assigns) }) ||
-		slices.ContainsFunc(t.Children, func(k *schema.ForeignKey) bool { return slices.ContainsFunc(k.To, assigns) })
+	return slices.ContainsFunc(t.Parents, func(k *schema.ForeignKey) bool { return e.Assigns(t, k.From) }) ||
+		slices.ContainsFunc(t.Children, func(k *schema.ForeignKey) bool { return e.Assigns(t, k.To) })
+}
+
+// Assigns reports whether the statement may assign to any of these positions in a table's rows.
+func (e *Effects) Assigns(t *schema.Table, positions []int) bool {
+	return slices.ContainsFunc(positions, func(position int) bool { return e.assigns(t, position) })
 }
 
 func (e *Effects) assigns(t *schema.Table, position int) bool {
@@ -204,7 +215,7 @@ func add[T comparable](set *[]T, member T) {
 }
 
 type instruction struct {
-	op             string
+	op, function   string
 	p1, p2, p3, p5 int64
 }
 
@@ -215,7 +226,7 @@ func (s *Stmt) instructions(all bool) ([]instruction, error) {
 	var program []instruction
 	for _, row := range appendBatch(nil, &s.db.c.out) {
 		v := row.Values()
-		program = append(program, instruction{v[0].Text(), v[1].Int(), v[2].Int(), v[3].Int(), v[4].Int()})
+		program = append(program, instruction{v[0].Text(), v[5].Text(), v[1].Int(), v[2].Int(), v[3].Int(), v[4].Int()})
 	}
 	return program, nil
 }

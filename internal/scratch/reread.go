@@ -4,6 +4,8 @@ package scratch
 import "C"
 
 import (
+	"errors"
+	"fmt"
 	"sync"
 
 	"github.com/mattn/go-sqlite3"
@@ -97,4 +99,20 @@ func (db *DB) RolledBack() error {
 	C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, 1-triggers)
 	C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, triggers)
 	return err
+}
+
+// RestoreTriggerOrder drops all watchers, and has SQLite reread the user's temporary triggers.
+// It keeps them in a hash table, whose order the watchers have changed, and fires them in that.
+func (db *DB) RestoreTriggerOrder() error {
+	if err := errors.Join(db.Unwatch(), db.allowWrites()); err != nil {
+		return err
+	}
+	version, err := db.Int("PRAGMA temp.schema_version")
+	if err == nil {
+		err = db.changeTriggers(fmt.Sprintf("PRAGMA temp.schema_version = %d", version))
+	}
+	if err != nil {
+		return err
+	}
+	return db.findWatchers()
 }

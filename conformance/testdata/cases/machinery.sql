@@ -61,3 +61,24 @@ BEGIN
 INSERT OR FAIL INTO echo(v) VALUES(0) -- fails
 SELECT count(*) FROM echo
 ROLLBACK
+-- Temporary triggers fire in SQLite's order.
+CREATE TABLE said(id INTEGER PRIMARY KEY, word)
+CREATE TEMP TRIGGER one AFTER UPDATE ON shop BEGIN INSERT INTO said(word) VALUES('one'); END
+CREATE TEMP TRIGGER two AFTER UPDATE ON shop BEGIN INSERT INTO said(word) VALUES('two'); END
+CREATE TEMP TRIGGER three AFTER UPDATE ON shop BEGIN INSERT INTO said(word) VALUES('three'); END
+UPDATE branch SET name = 'w' WHERE id = 4
+UPDATE shop SET name = 'c' WHERE id = 2
+UPDATE shop SET name = 'd' WHERE id = 2
+-- VACUUM puts sqlite_sequence after the first table that needs it.
+-- open:
+CREATE TABLE early(id INTEGER PRIMARY KEY AUTOINCREMENT)
+CREATE TABLE middle(x)
+CREATE TABLE late(id INTEGER PRIMARY KEY AUTOINCREMENT, a UNIQUE, b UNIQUE)
+CREATE TABLE later(id INTEGER PRIMARY KEY AUTOINCREMENT)
+DROP TABLE early
+VACUUM
+-- A delete trigger would pin the table while REPLACE cascades into it.
+CREATE TABLE staff(id INTEGER PRIMARY KEY, desk UNIQUE ON CONFLICT REPLACE, boss INTEGER REFERENCES staff ON DELETE SET NULL)
+INSERT INTO staff VALUES(1,'a',NULL),(2,'b',NULL),(3,'c',2)
+-- open: _fk=1&_rt=1
+UPDATE staff SET desk = 'b' WHERE id = 1

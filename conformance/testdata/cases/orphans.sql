@@ -59,3 +59,17 @@ INSERT INTO chain VALUES(1,NULL),(2,1),(3,NULL)
 CREATE TRIGGER chain_gone AFTER DELETE ON chain BEGIN SELECT RAISE(FAIL, 'no'); END
 DROP TABLE chain -- fails
 SELECT * FROM chain
+-- A row that is its own parent, and whose key is set to what it was.
+CREATE TABLE loop(id INTEGER PRIMARY KEY, a TEXT, b, up REFERENCES loop ON UPDATE SET NULL)
+CREATE INDEX loop_up ON loop(b + 1, up)
+INSERT INTO loop VALUES(6,0,0,6),(7,0,0,6),(8,0,0,8)
+CREATE TABLE owner(id INTEGER PRIMARY KEY)
+CREATE TABLE pet(id INTEGER PRIMARY KEY, owner INTEGER REFERENCES owner ON DELETE SET NULL DEFERRABLE INITIALLY DEFERRED)
+INSERT INTO owner VALUES(1),(2)
+INSERT INTO pet VALUES(1,1)
+CREATE TRIGGER evict BEFORE INSERT ON pet BEGIN DELETE FROM owner WHERE id = new.id; END
+-- open: _fk=1&scan=deny
+UPDATE loop SET id = id WHERE id = 8
+UPDATE loop SET id = id WHERE id = 6 -- fails
+-- The check that SQLite leaves out, where a trigger may set the key to NULL.
+INSERT INTO pet VALUES(2,404)
