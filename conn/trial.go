@@ -104,37 +104,26 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 		err = c.check(ctx, k, seen, tx.unbalanced || violated != violation{})
 	}
 	settled := err == nil && tx.loaded == len(tx.loads)
-	if settled && violated != (violation{}) {
-		tx.mayHaveAdopted(k.program)
-	}
-	switch why := c.misled(k, seen, outcome); {
-	case settled && !rolledBack && why != nil:
-		if err = c.undoTrial(); err == nil {
-			cur, err = c.runOnAllRows(ctx, k, *why)
-		}
-		return cur, true, err
-	case settled && !rolledBack && orderMatters(k, seen, outcome):
-		if err = c.undoTrial(); err == nil {
-			cur, err = c.updateInOrder(ctx, k)
-		}
-		return cur, true, err
-	case settled && !rolledBack && violated.dependsOnWatchers(outcome) && c.repeats(k.program):
-		// Watched, the keys are checked at the end, so the trial has seen every row.
-		if err = c.undoTrial(); err == nil {
-			cur, err = c.runUnwatched(ctx, k)
-		}
-		return cur, true, err
-	case settled:
-		if db.Tally = tally; rolledBack {
-			return nil, true, outcome
-		}
-		return cur, true, also(outcome, db.KeepTrial())
+	switch {
+	case settled && rolledBack:
+		db.Tally = tally
+		return nil, true, outcome
 	case rolledBack:
 		tx.open, tx.loaded = false, 0
 		return nil, false, also(err, also(db.RolledBack(), c.openScratch()))
-	default:
+	case !settled:
 		return nil, false, also(err, c.undoTrial())
 	}
+	if again := c.secondRun(k, seen, outcome, violated); again != nil {
+		if err = c.undoTrial(); err == nil {
+			cur, err = again(ctx, k)
+		}
+		return cur, true, err
+	}
+	if db.Tally = tally; violated != (violation{}) {
+		tx.mayHaveAdopted(k.program)
+	}
+	return cur, true, also(outcome, db.KeepTrial())
 }
 
 func (c *Conn) watch(p *program) error {

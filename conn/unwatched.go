@@ -11,18 +11,32 @@ import (
 )
 
 // Watchers are triggers, and SQLite runs a few statements otherwise where a table has one.
-// Without watchers nothing tells which keys those write, so they need all rows.
+
+// secondRun returns how to run a write again, or nil if its trial did what SQLite alone would.
+func (c *Conn) secondRun(k call, seen []scratch.Change, outcome error, violated violation) func(context.Context, call) (*cursor, error) {
+	switch why := c.misled(k, seen, outcome); {
+	case why != nil:
+		return func(ctx context.Context, k call) (*cursor, error) { return c.runOnAllRows(ctx, k, *why) }
+	case orderMatters(k, seen, outcome):
+		return c.updateInOrder
+	case violated.dependsOnWatchers(outcome) && c.repeats(k.program):
+		// Watched, the keys are checked at the end, so the trial has seen every row.
+		return c.runUnwatched
+	}
+	return nil
+}
 
 var errConstraintPinned = sqlite3.ErrConstraint.Extend(11)
 
-// misled returns why a trial may have taken another course than SQLite alone, or nil.
+// misled returns why a write may touch other keys than its trial did, or nil. Without
+// watchers nothing tells which, so it needs all rows.
 func (c *Conn) misled(k call, seen []scratch.Change, outcome error) *scan {
 	switch {
 	case isKeyMismatch(outcome):
 		return &scan{k.written[0], "a foreign key refers to it by columns that are not unique", "give those a unique index"}
 	// A watcher takes one level itself. And in a transaction SQLite may keep the rows written so far.
 	case scratch.Is(outcome, sqlite3.ErrError) && outcome.Error() == "triggers nested too deep" &&
-		(c.tx != nil && c.tx.explicit || !c.config.DenyScan):
+		(c.tx.explicit || !c.config.DenyScan):
 		return &scan{k.written[0], outcome.Error(), "end the recursion"}
 	case hasCode(outcome, errConstraintPinned):
 		return &scan{k.written[0], "under recursive_triggers, REPLACE cascades into the table that is being updated", "delete the rival first"}
