@@ -17,6 +17,8 @@ import (
 // call is one run of a program.
 type call struct {
 	*program
+	// original is the user's program, where this is its milder twin.
+	original *program
 	args     value.Row
 	wantRows bool
 	// ordered says that the order of its rows has been seen to.

@@ -91,3 +91,16 @@ func TestRandomKeysStayUnique(t *testing.T) {
 		t.Errorf("%d rows have %d codes", rows, codes)
 	}
 }
+
+func TestCommitAfterARefusalAndAPragma(t *testing.T) {
+	p := twin.NewPair(t, twin.Memory)
+	p.Exec("CREATE TABLE t(id INTEGER PRIMARY KEY AUTOINCREMENT); INSERT INTO t VALUES (1)")
+	p.Reopen("scan=deny")
+	p.Exec("BEGIN IMMEDIATE")
+	if err := twin.Exec(p.Subject, "ALTER TABLE t ADD COLUMN x").Err; !errors.Is(err, driver.ErrScanDenied) {
+		t.Fatal(err)
+	}
+	p.Exec("PRAGMA recursive_triggers = ON; COMMIT")
+	p.Reopen("")
+	p.SameContents()
+}

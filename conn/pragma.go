@@ -23,7 +23,10 @@ func (c *Conn) pragma(ctx context.Context, text string) (*cursor, error) {
 	if c.tx == nil {
 		_, err = c.refresh(ctx)
 	} else if err = c.snapshot(ctx, pin); err == nil && c.tx.explicit {
-		err = c.openScratch()
+		// A statement that was refused may have left rows to load.
+		if err = c.openScratch(); err == nil {
+			err = c.flush(ctx)
+		}
 	}
 	if err != nil {
 		return nil, err

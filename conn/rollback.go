@@ -29,7 +29,9 @@ func (c *Conn) milder(p *program) (*program, error) {
 		return nil, err
 	}
 	stmt, effects, err := c.scratch.Compile(text)
-	if err != nil {
+	if isKeyMismatch(err) { // p has compiled, so the watchers are the cause
+		return nil, nil
+	} else if err != nil {
 		return nil, err
 	}
 	if effects.MayRollBack {
@@ -63,7 +65,7 @@ func withoutRollback(text string) (string, bool) {
 // runMildly tries a statement's milder twin, and only if that fails the statement itself.
 func (c *Conn) runMildly(ctx context.Context, k call, twin *program) (*cursor, error) {
 	before := c.scratch.Tally
-	cur, err := c.tryUntilFinal(ctx, call{program: twin, args: k.args, wantRows: k.wantRows})
+	cur, err := c.tryUntilFinal(ctx, call{program: twin, original: k.program, args: k.args, wantRows: k.wantRows})
 	// No OR clause applies to RAISE or to a foreign key.
 	if scratch.Is(err, sqlite3.ErrConstraint) && c.scratch.InTransaction() &&
 		!hasCode(err, sqlite3.ErrConstraintTrigger) && !hasCode(err, sqlite3.ErrConstraintForeignKey) {

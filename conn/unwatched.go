@@ -1,6 +1,7 @@
 package conn
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -70,7 +71,8 @@ func (c *Conn) runOnAllRows(ctx context.Context, k call, why scan) (*cursor, err
 	if err := c.scanTouched(ctx, k.program); err != nil {
 		return nil, err
 	}
-	return c.tryUntilFinal(ctx, k)
+	k.program = cmp.Or(k.original, k.program)
+	return c.runUnwatched(ctx, k)
 }
 
 func (c *Conn) firesRivalTriggers(p *program) bool {

@@ -61,6 +61,10 @@ BEGIN
 INSERT OR FAIL INTO echo(v) VALUES(0) -- fails
 SELECT count(*) FROM echo
 ROLLBACK
+BEGIN
+INSERT OR ROLLBACK INTO echo(v) VALUES(0) -- fails
+SELECT count(*) FROM echo
+ROLLBACK
 -- Temporary triggers fire in SQLite's order.
 CREATE TABLE said(id INTEGER PRIMARY KEY, word)
 CREATE TEMP TRIGGER one AFTER UPDATE ON shop BEGIN INSERT INTO said(word) VALUES('one'); END
