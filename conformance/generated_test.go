@@ -14,14 +14,18 @@ import (
 )
 
 var (
-	firstSeed = flag.Uint64("seed", 1, "the first seed of TestGenerated")
-	seedCount = flag.Uint64("seeds", 0, "how many seeds TestGenerated tries in each configuration")
+	firstSeed = flag.Uint64("seed", 1, "the first seed of the generated tests")
+	seedCount = flag.Uint64("seeds", 0, "how many seeds the generated tests try in each configuration")
 )
 
 // tally counts what became of generated statements.
 type tally struct{ compared, rejected, denied int }
 
-func TestGenerated(t *testing.T) {
+func TestGenerated(t *testing.T) { trySeeds(t, generate.Queries) }
+
+func TestGeneratedWrites(t *testing.T) { trySeeds(t, generate.Writes) }
+
+func trySeeds(t *testing.T, mix generate.Mix) {
 	eachConfiguration(t, func(t *testing.T, c configuration) {
 		var total tally
 		count := c.seeds
@@ -31,7 +35,7 @@ func TestGenerated(t *testing.T) {
 			count *= 20
 		}
 		for seed := *firstSeed; seed < *firstSeed+count; seed++ {
-			t.Run(fmt.Sprint(seed), func(t *testing.T) { trySeed(t, c, seed, &total) })
+			t.Run(fmt.Sprint(seed), func(t *testing.T) { trySeed(t, c, mix, seed, &total) })
 		}
 		t.Logf("%+v", total)
 		if total.compared > 1000 && (total.rejected > total.compared/2 || total.denied > total.compared) {
@@ -40,8 +44,8 @@ func TestGenerated(t *testing.T) {
 	})
 }
 
-func trySeed(t *testing.T, c configuration, seed uint64, total *tally) {
-	lines := generate.Script(seed, 120)
+func trySeed(t *testing.T, c configuration, mix generate.Mix, seed uint64, total *tally) {
+	lines := generate.Script(mix, seed, 120)
 	if replay(t, c, lines, total) == nil {
 		return
 	}

@@ -13,6 +13,7 @@ import (
 // rollback for one: a statement that SQLite rejects is a test too.
 type generator struct {
 	*rand.Rand
+	mix     Mix
 	tables  []*table
 	indexes []string
 	names   int
@@ -30,6 +31,15 @@ type table struct {
 func pick[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }
 
 func (g *generator) chance(percent int) bool { return g.IntN(100) < percent }
+
+func (g *generator) chanceInWrites(percent int) bool { return g.mix == Writes && g.chance(percent) }
+
+func (g *generator) byMix(queries, writes int) int {
+	if g.mix == Writes {
+		return writes
+	}
+	return queries
+}
 
 func (g *generator) maybe(percent int, text string) string {
 	if g.chance(percent) {
@@ -103,11 +113,11 @@ func (g *generator) column(t *table, name string) string {
 	definition := name + " " + g.affinity() + g.maybe(25, g.collation()) + g.maybe(20, " DEFAULT "+g.literal())
 	definition += g.maybe(5, " NOT NULL") + g.maybe(5, " CHECK("+name+" IS NOT 3)")
 	parent := g.table()
-	if key := pick(g, parent.unique...); g.chance(25) && !strings.Contains(key, ",") {
+	if key := pick(g, parent.unique...); g.chance(g.byMix(25, 45)) && !strings.Contains(key, ",") {
 		definition += " " + g.references(parent, key)
 		t.keys = append(t.keys, name)
-	} else if g.chance(20) {
-		definition += " UNIQUE" + g.maybe(20, " ON CONFLICT "+g.resolution())
+	} else if g.chance(g.byMix(20, 35)) {
+		definition += " UNIQUE" + g.maybe(g.byMix(20, 40), " ON CONFLICT "+g.resolution())
 		t.keys, t.unique = append(t.keys, name), append(t.unique, name)
 	}
 	return definition
@@ -121,7 +131,7 @@ func (g *generator) references(parent *table, key string) string {
 	action := func() string {
 		return pick(g, "CASCADE", "CASCADE", "SET NULL", "SET DEFAULT", "RESTRICT", "NO ACTION")
 	}
-	return fmt.Sprintf("REFERENCES %s(%s) ON DELETE %s ON UPDATE %s%s", parent.name, key, action(), action(), g.maybe(25, " DEFERRABLE INITIALLY DEFERRED"))
+	return fmt.Sprintf("REFERENCES %s(%s) ON DELETE %s ON UPDATE %s%s", parent.name, key, action(), action(), g.maybe(g.byMix(25, 50), " DEFERRABLE INITIALLY DEFERRED"))
 }
 
 func (g *generator) createIndex(t *table) {
@@ -165,8 +175,12 @@ func (g *generator) createTrigger() {
 		fmt.Sprintf("DELETE FROM %s WHERE %s", other.name, match),
 		fmt.Sprintf("SELECT RAISE(%s) WHERE %sEXISTS(SELECT 1 FROM %s WHERE %s)",
 			pick(g, "IGNORE", "ABORT, 'no'", "FAIL, 'no'", "ROLLBACK, 'no'"), g.maybe(50, "NOT "), other.name, match))
-	g.emit("CREATE %sTRIGGER %s AFTER %s ON %s%s BEGIN %s; END",
-		g.maybe(15, "TEMP "), g.fresh("r"), event, on.name, g.maybe(40, " WHEN "+cell()+" > 4"), body)
+	when := "AFTER"
+	if g.chanceInWrites(35) {
+		when = "BEFORE"
+	}
+	g.emit("CREATE %sTRIGGER %s %s %s ON %s%s BEGIN %s; END",
+		g.maybe(15, "TEMP "), g.fresh("r"), when, event, on.name, g.maybe(40, " WHEN "+cell()+" > 4"), body)
 }
 
 func (g *generator) alter() {

@@ -7,17 +7,27 @@ import (
 	"strings"
 )
 
+// Mix is what a script leans toward.
+type Mix int
+
+const (
+	// Queries aims at the planner.
+	Queries Mix = iota
+	// Writes aims at keys, triggers, transactions and changes to the schema.
+	Writes
+)
+
 // Script returns the lines of the seed's case file: a schema, its rows, and
 // about that many further statements.
-func Script(seed uint64, statements int) []string {
-	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0))}
+func Script(mix Mix, seed uint64, statements int) []string {
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, uint64(mix))), mix: mix}
 	for range 2 + g.IntN(2) {
 		g.createTable()
 	}
 	for _, t := range g.tables {
 		g.fill(t)
 	}
-	for range pick(g, 0, 0, 1, 2) {
+	for range pick(g, 0, 0, 1, g.byMix(2, 4)) {
 		g.createTrigger()
 	}
 	g.reopen()
@@ -25,7 +35,7 @@ func Script(seed uint64, statements int) []string {
 		switch n := g.IntN(100); {
 		case n < 3:
 			g.reopen()
-		case n < 11:
+		case n < g.byMix(11, 18):
 			g.transaction()
 		default:
 			g.statement()
@@ -37,13 +47,19 @@ func Script(seed uint64, statements int) []string {
 // reopen mostly denies scans, since pmcdb would rather scan tables this small.
 func (g *generator) reopen() {
 	g.emit("-- open: _fk=%t%s", g.chance(80), g.maybe(65, "&scan=deny"))
+	if g.chanceInWrites(15) {
+		g.emit("PRAGMA recursive_triggers = ON")
+	}
+	if g.chanceInWrites(40) {
+		g.emit("ANALYZE")
+	}
 }
 
 func (g *generator) fill(t *table) {
 	g.emit("INSERT OR IGNORE INTO %s(id, a, b, c) VALUES %s", t.name, g.list(12, func() string {
 		return fmt.Sprintf("(%d, %s)", g.IntN(12), g.list(3, g.literal))
 	}))
-	if g.chance(40) {
+	if g.chance(g.byMix(40, 10)) {
 		g.emit("WITH RECURSIVE n(i) AS (SELECT 12 UNION ALL SELECT i + 1 FROM n WHERE i < %d) "+
 			"INSERT OR IGNORE INTO %s(id, a, b, c) SELECT i, i %% 97, i * 7 %% 150, i / 3 FROM n", pick(g, 40, 40, 200), t.name)
 	}
@@ -51,6 +67,9 @@ func (g *generator) fill(t *table) {
 
 func (g *generator) transaction() {
 	g.emit("%s", pick(g, "BEGIN", "BEGIN", "BEGIN IMMEDIATE", "SAVEPOINT s"))
+	if g.chanceInWrites(15) {
+		g.emit("PRAGMA defer_foreign_keys = ON")
+	}
 	for range 2 + g.IntN(10) {
 		if g.chance(25) {
 			g.emit("%s %s", pick(g, "SAVEPOINT", "SAVEPOINT", "ROLLBACK TO", "ROLLBACK TO", "RELEASE"), pick(g, "s", "u"))
@@ -66,11 +85,11 @@ func (g *generator) transaction() {
 
 func (g *generator) statement() {
 	switch n := g.IntN(100); {
-	case n < 45:
+	case n < g.byMix(45, 15):
 		g.emit("%s", g.query())
-	case n < 47:
+	case n < g.byMix(47, 18):
 		g.emit("SELECT last_insert_rowid(), changes()")
-	case n < 52:
+	case n < g.byMix(52, 30):
 		g.alter()
 	default:
 		g.emit("%s%s", g.write(), g.maybe(15, " RETURNING *"))
