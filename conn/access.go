@@ -81,8 +81,8 @@ func (c *Conn) accessOf(p *program) (*access, error) {
 		g.scanAll("the check looks at every row")
 	case p.kind == definition:
 		g.scanAll("the statement works on every row")
-	case p.rivalTriggers:
-		g.scanAll("two temporary triggers fire on one table, and checking keys would change their order")
+	case p.races:
+		g.scanAll("checking keys would change the order in which its temporary triggers fire")
 	case len(p.touched) > 0:
 		if err := g.plan(); err != nil {
 			return nil, err
@@ -197,7 +197,9 @@ func (g *planning) planChecks() {
 		if !g.c.scratch.ForeignKeys() {
 			continue
 		}
-		blind := g.replaces && slices.ContainsFunc(t.Constraints, func(x *schema.Index) bool { return x == nil || t.HasDerived(x) })
+		blind := g.replaces && slices.ContainsFunc(t.Constraints, func(x *schema.Index) bool {
+			return x == nil || t.HasDerived(x) || t.ComputesFromRowid && t.HasGenerated(x)
+		})
 		for _, k := range slices.Concat(t.Parents, t.Children) {
 			g.covered = append(g.covered, k.Parent, k.Child)
 			if blind {

@@ -39,6 +39,17 @@ func hasCode(err error, code sqlite3.ErrNoExtended) bool {
 	return ok && failure.ExtendedCode == code
 }
 
+// The extended codes that go-sqlite3 does not name.
+var errConstraintPinned, errConstraintDatatype = sqlite3.ErrConstraint.Extend(11), sqlite3.ErrConstraint.Extend(12)
+
+// obeysConflictClause reports whether OR and ON CONFLICT decide what an error undoes.
+func obeysConflictClause(err error) bool {
+	return slices.ContainsFunc([]sqlite3.ErrNoExtended{
+		sqlite3.ErrConstraintUnique, sqlite3.ErrConstraintPrimaryKey, sqlite3.ErrConstraintRowID,
+		sqlite3.ErrConstraintNotNull, sqlite3.ErrConstraintCheck,
+	}, func(code sqlite3.ErrNoExtended) bool { return hasCode(err, code) })
+}
+
 // isKeyMismatch recognises the error for a foreign key whose parent key is not unique. SQLite
 // spares it a one-row insert into the parent, but not if the table has a watcher.
 func isKeyMismatch(err error) bool {

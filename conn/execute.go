@@ -90,6 +90,12 @@ func (c *Conn) attempt(ctx context.Context, text string, args *arguments, wantRo
 	if err == nil {
 		args.used += len(p.stmt.Params)
 	}
+	if c.deferKeys && c.tx == nil && (p.kind == control || !p.local()) && !errors.Is(err, errRecompile) {
+		// The pragma ends with the next transaction, even one that needed no scratch.
+		c.settle()
+		c.deferKeys = false
+		err = also(err, c.scratch.Exec("PRAGMA defer_foreign_keys = OFF"))
+	}
 	return cur, err
 }
 
@@ -139,8 +145,9 @@ func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
 		return c.evaluate(ctx, k)
 	}
 	cur, err := c.write(ctx, k)
-	// OR FAIL keeps the rows before the one that failed. It never applies to a foreign key.
-	mayKeep := err == nil || scratch.Is(err, sqlite3.ErrConstraint) && !hasCode(err, sqlite3.ErrConstraintForeignKey)
+	// FAIL keeps the rows before the one that failed. After other errors SQLite may not have
+	// undone the statement, since it counts on the transaction's rollback.
+	mayKeep := err == nil || obeysConflictClause(err) || hasCode(err, sqlite3.ErrConstraintTrigger)
 	if tx := c.tx; tx != nil && !tx.explicit && c.scratch.InTransaction() && mayKeep {
 		if failed := c.commit(ctx); failed != nil {
 			return nil, failed

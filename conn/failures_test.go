@@ -104,3 +104,19 @@ func TestCommitAfterARefusalAndAPragma(t *testing.T) {
 	p.Reopen("")
 	p.SameContents()
 }
+
+// Running out of memory rolls the scratch back, and with it the watchers made since it began.
+func TestKeysAreCheckedAfterRunningOutOfMemory(t *testing.T) {
+	p := twin.NewPair(t, twin.Memory)
+	p.Exec(`CREATE TABLE t(id INTEGER PRIMARY KEY, u UNIQUE); INSERT INTO t VALUES (1, 'a'); CREATE TABLE big(v);
+		WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 300) INSERT INTO big SELECT zeroblob(2100) FROM n`)
+	p.Reopen("max_memory=2MiB")
+	twin.Must(t, twin.Exec(p.Subject, `CREATE TEMP TRIGGER g AFTER INSERT ON big BEGIN SELECT 1; END;
+		BEGIN; SELECT * FROM t WHERE id = 7; INSERT INTO t VALUES (2, 'b')`).Err)
+	if err := twin.Query(p.Subject, "SELECT sum(length(v)) FROM big").Err; !errors.Is(err, driver.ErrTooLarge) {
+		t.Fatal(err)
+	}
+	p.Play("INSERT INTO t VALUES (3, 'a') -- fails")
+	p.Reopen("")
+	p.SameContents()
+}

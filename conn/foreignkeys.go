@@ -69,7 +69,8 @@ func (ch *checks) children(k *schema.ForeignKey, parent []value.Value) {
 func (ch *checks) noteOrphans(seen []scratch.Change) {
 	for _, change := range seen {
 		for _, k := range change.Table.Children {
-			if written(change) {
+			// An update whose cascade fails is not seen again.
+			if written(change) || change.Event == scratch.BeforeUpdate {
 				ch.children(k, change.New)
 			}
 		}

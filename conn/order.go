@@ -45,6 +45,9 @@ func (c *Conn) updateInOrder(ctx context.Context, k call) (*cursor, error) {
 		return c.tryUntilFinal(ctx, k)
 	}
 	if k.rekeys(t) {
+		if err := c.watch(k.program); err != nil {
+			return nil, err
+		}
 		seen, err := c.scratch.Observe(c.schema, scratch.Survey, 0, func() { _, _, _ = c.runToEnd(ctx, k) })
 		if err == nil {
 			err = c.check(ctx, k, seen, false)

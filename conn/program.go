@@ -67,8 +67,7 @@ type program struct {
 	checksAll bool
 	sequences bool // it needs sqlite_sequence
 	redefines bool // it can change the schema's Definition
-	// rivalTriggers says that it fires two temporary triggers on one table, whose order shows.
-	rivalTriggers bool
+	races     bool // see racesWatchers
 
 	access *access // planned on demand
 }
@@ -162,7 +161,7 @@ func (c *Conn) compileNow(text string) (*program, error) {
 	}
 	p.columns = rows.NewColumns(p.stmt.Columns, p.stmt.Types)
 	c.findTables(p)
-	p.rivalTriggers = c.firesRivalTriggers(p)
+	p.races = c.racesWatchers(p)
 	if p.kind == query || p.kind == control || p.kind == change && !p.redefines {
 		c.programs.keep(p)
 	}
@@ -243,13 +242,7 @@ func checkPragma(name string) bool {
 // callsCheckPragma looks for the function form, which names its tables only once
 // it runs.
 func (c *Conn) callsCheckPragma(p *program) bool {
-	texts := []string{p.text}
-	for _, name := range p.Inside {
-		for _, o := range slices.Concat(c.schema.Named("view", name), c.schema.Named("trigger", name)) {
-			texts = append(texts, o.SQL)
-		}
-	}
-	for _, text := range texts {
+	for _, text := range c.texts(p) {
 		for token := range lex.Tokens(text) {
 			if name, ok := strings.CutPrefix(value.Fold(token.Name()), "pragma_"); ok && checkPragma(name) {
 				return true
@@ -257,4 +250,15 @@ func (c *Conn) callsCheckPragma(p *program) bool {
 		}
 	}
 	return false
+}
+
+// texts returns a statement's SQL, and that of its views and triggers.
+func (c *Conn) texts(p *program) []string {
+	texts := []string{p.text}
+	for _, name := range p.Inside {
+		for _, o := range slices.Concat(c.schema.Named("view", name), c.schema.Named("trigger", name)) {
+			texts = append(texts, o.SQL)
+		}
+	}
+	return texts
 }

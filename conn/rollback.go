@@ -4,11 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/mattn/go-sqlite3"
-
 	"github.com/pmcdb/pmcdb/internal/lex"
 	"github.com/pmcdb/pmcdb/internal/schema"
-	"github.com/pmcdb/pmcdb/internal/scratch"
 )
 
 // A trial on too few rows must not end the user's transaction, as OR ROLLBACK,
@@ -66,9 +63,7 @@ func withoutRollback(text string) (string, bool) {
 func (c *Conn) runMildly(ctx context.Context, k call, twin *program) (*cursor, error) {
 	before := c.scratch.Tally
 	cur, err := c.tryUntilFinal(ctx, call{program: twin, original: k.program, args: k.args, wantRows: k.wantRows})
-	// No OR clause applies to RAISE or to a foreign key.
-	if scratch.Is(err, sqlite3.ErrConstraint) && c.scratch.InTransaction() &&
-		!hasCode(err, sqlite3.ErrConstraintTrigger) && !hasCode(err, sqlite3.ErrConstraintForeignKey) {
+	if obeysConflictClause(err) && c.scratch.InTransaction() {
 		c.scratch.Tally = before
 		if exact := c.tryUnwatched(ctx, k); exact != nil {
 			err = exact
@@ -89,6 +84,9 @@ func (c *Conn) runInSteps(ctx context.Context, k call) (*cursor, error) {
 		}
 	}
 	k.steps = 1
+	if len(k.Inserted) == 0 && len(k.Updated) > 0 {
+		return c.updateInOrder(ctx, k)
+	}
 	return c.tryUntilFinal(ctx, k)
 }
 

@@ -41,7 +41,12 @@ func (ch *checks) noteRowid(seen *scratch.Change) bool {
 	// Triggers can nest inserts, and then it is unclear which row this is.
 	unclear := t.Triggered && in.chosen && in.given
 	if rowid != -1 && (in.lastChosen || unclear) {
-		in.after = min(in.after, max(rowid, math.MinInt64+1)-1)
+		// Under AUTOINCREMENT the rows that never arrived have used up rowids too.
+		used := int64(1)
+		if t.Autoincrement && in.after == math.MaxInt64 {
+			used = int64(max(in.unfinished, 1))
+		}
+		in.after = min(in.after, max(rowid, math.MinInt64+used)-used)
 		in.unfinished--
 	}
 	return in.lastChosen && rowid != -1 && !unclear

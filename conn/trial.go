@@ -8,8 +8,6 @@ import (
 	"github.com/pmcdb/pmcdb/internal/scratch"
 )
 
-var errConstraintDatatype = sqlite3.ErrConstraint.Extend(12)
-
 // write runs a statement that is not a query, in the open transaction.
 func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 	tx := c.tx
@@ -23,16 +21,7 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 	if k.redefines {
 		return c.redefine(ctx, k)
 	}
-	before := c.scratch.Tally
-	cur, err := c.runChange(ctx, k)
-	// A trigger makes SQLite check a STRICT table's types earlier.
-	if hasCode(err, errConstraintDatatype) && c.scratch.InTransaction() && c.scratch.Watching() {
-		c.scratch.Tally = before
-		if exact := c.tryUnwatched(ctx, k); exact != nil {
-			err = exact
-		}
-	}
-	return cur, err
+	return c.runChange(ctx, k)
 }
 
 // runChange runs an INSERT, UPDATE or DELETE until its outcome is final.
@@ -103,27 +92,39 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	if err == nil {
 		err = c.check(ctx, k, seen, tx.unbalanced || violated != violation{})
 	}
-	settled := err == nil && tx.loaded == len(tx.loads)
-	switch {
-	case settled && rolledBack:
-		db.Tally = tally
-		return nil, true, outcome
-	case rolledBack:
-		tx.open, tx.loaded = false, 0
-		return nil, false, also(err, also(db.RolledBack(), c.openScratch()))
-	case !settled:
-		return nil, false, also(err, c.undoTrial())
+	undo := c.undoTrial
+	if rolledBack {
+		undo = func() error { return c.restart(ctx) }
+	}
+	if err != nil || tx.loaded < len(tx.loads) {
+		return nil, false, also(err, undo())
 	}
 	if again := c.secondRun(k, seen, outcome, violated); again != nil {
-		if err = c.undoTrial(); err == nil {
+		if err = undo(); err == nil {
 			cur, err = again(ctx, k)
 		}
 		return cur, true, err
 	}
-	if db.Tally = tally; violated != (violation{}) {
+	if db.Tally = tally; rolledBack {
+		return nil, true, outcome
+	}
+	if violated != (violation{}) {
 		tx.mayHaveAdopted(k.program)
 	}
 	return cur, true, also(outcome, db.KeepTrial())
+}
+
+// restart loads an autocommit statement's rows again, after its trial has rolled back.
+func (c *Conn) restart(ctx context.Context) error {
+	if c.tx == nil {
+		return nil
+	}
+	c.tx.open, c.tx.loaded = false, 0
+	c.deferKeys = c.tx.defersAll
+	if err := also(c.scratch.RolledBack(), c.openScratch()); err != nil {
+		return err
+	}
+	return c.flush(ctx)
 }
 
 func (c *Conn) watch(p *program) error {

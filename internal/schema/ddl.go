@@ -100,3 +100,20 @@ func closes(tokens []lex.Token) int {
 	}
 	return -1
 }
+
+// generatesFrom reports whether the expression of any of a table's generated columns names a column.
+func generatesFrom(sql, column string) bool {
+	depth, afterAs := 0, false
+	for token := range lex.Tokens(sql) {
+		switch {
+		case token.Is("(") && (afterAs || depth > 0):
+			depth++
+		case token.Is(")") && depth > 0:
+			depth--
+		case depth > 0 && lex.EqualFold(token.Name(), column):
+			return true
+		}
+		afterAs = token.Is("as")
+	}
+	return false
+}

@@ -26,6 +26,8 @@ type shape struct {
 	Rowid int
 	// Replaces says that the DDL may resolve conflicts by REPLACE.
 	Replaces bool
+	// ComputesFromRowid says that a generated column may depend on the rowid.
+	ComputesFromRowid bool
 
 	ddl        []Object
 	qualified  string
@@ -69,7 +71,11 @@ func readShape(src Source, ddl []Object) (*shape, error) {
 			return nil, err
 		}
 	}
-	return t, t.placeRowid()
+	err := t.placeRowid()
+	if alias := t.Column(t.Rowid); err == nil && alias != nil {
+		t.ComputesFromRowid = generatesFrom(ddl[0].SQL, alias.Name)
+	}
+	return t, err
 }
 
 func pragma(src Source, name, argument string) ([]value.Row, error) {

@@ -118,6 +118,14 @@ func (t *Table) HasDerived(x *Index) bool {
 	return slices.ContainsFunc(x.Key, func(part client.KeyPart) bool { return t.IsDerived(part.Column) })
 }
 
+// HasGenerated reports whether an index's key has a generated column.
+func (t *Table) HasGenerated(x *Index) bool {
+	return slices.ContainsFunc(x.Key, func(part client.KeyPart) bool {
+		column := t.Column(part.Column)
+		return column != nil && column.Generated
+	})
+}
+
 // Searchable returns the indexes that hold every row with a key, and tell keys apart
 // no more finely than SQLite does.
 func (t *Table) Searchable() []*Index {

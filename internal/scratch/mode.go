@@ -83,6 +83,7 @@ func (db *DB) quietly(t *schema.Table, change func() error) error {
 	// No setting stops a TEMP trigger, so it has to go for a moment.
 	var restore []string
 	var err error
+	inTransaction := db.InTransaction()
 	for _, trigger := range t.TempTriggers {
 		if err = db.changeTriggers("DROP TRIGGER temp." + lex.Quote(trigger.Name)); err != nil {
 			break
@@ -91,6 +92,9 @@ func (db *DB) quietly(t *schema.Table, change func() error) error {
 	}
 	if err == nil {
 		err = change()
+	}
+	if inTransaction && !db.InTransaction() {
+		return err // the rollback has brought them back
 	}
 	if failed := db.changeTriggers(restore...); failed != nil {
 		return errors.Join(err, failed)

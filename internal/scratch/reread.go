@@ -54,7 +54,7 @@ func (db *DB) changeTriggers(statements ...string) error {
 	if len(statements) == 0 {
 		return nil
 	}
-	db.watchers.provisional, db.watchers.inTrial = db.InTransaction(), true
+	db.watchers.provisional, db.watchers.inTrial = db.watchers.provisional || db.InTransaction(), true
 	was := db.mark(-1)
 	err := db.Exec(statements...)
 	if err == nil {

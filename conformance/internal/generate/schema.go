@@ -176,7 +176,8 @@ func (g *generator) createTrigger() {
 		fmt.Sprintf("SELECT RAISE(%s) WHERE %sEXISTS(SELECT 1 FROM %s WHERE %s)",
 			pick(g, "IGNORE", "ABORT, 'no'", "FAIL, 'no'", "ROLLBACK, 'no'"), g.maybe(50, "NOT "), other.name, match))
 	when := "AFTER"
-	if g.chanceInWrites(35) {
+	// SQLite leaves it undefined what happens to a row that its own BEFORE trigger changes.
+	if (event == "INSERT" || strings.HasPrefix(body, "SELECT")) && g.chanceInWrites(50) {
 		when = "BEFORE"
 	}
 	g.emit("CREATE %sTRIGGER %s %s %s ON %s%s BEGIN %s; END",

@@ -68,3 +68,21 @@ INSERT INTO tree VALUES(3,404),(5,NULL)
 COMMIT -- fails
 ROLLBACK
 SELECT * FROM tree
+-- Set outside a transaction, the pragma lasts for one, however little that does.
+PRAGMA defer_foreign_keys = ON
+SELECT * FROM parent WHERE id = 1
+BEGIN
+INSERT INTO prompt VALUES(3,404) -- fails
+ROLLBACK
+PRAGMA defer_foreign_keys = ON
+ROLLBACK -- fails
+PRAGMA defer_foreign_keys
+-- An update whose cascade fails has adopted its orphans by then.
+-- open:
+CREATE TABLE team(id INTEGER PRIMARY KEY)
+CREATE TABLE player(id INTEGER PRIMARY KEY, team INTEGER REFERENCES team ON UPDATE CASCADE DEFERRABLE INITIALLY DEFERRED)
+CREATE TRIGGER loyal BEFORE UPDATE ON player BEGIN SELECT RAISE(FAIL, 'no'); END
+INSERT INTO team VALUES(1),(2)
+INSERT INTO player VALUES(1,1),(2,9)
+-- open: _fk=1&scan=deny
+UPDATE team SET id = 9 WHERE id = 1 -- fails
