@@ -20,6 +20,7 @@ func (c *Conn) redefine(ctx context.Context, k call) (*cursor, error) {
 	if err := also(c.scratch.Unwatch(), c.scratch.Do("SAVEPOINT redefine")); err != nil {
 		return nil, err
 	}
+	c.scratch.Redefining()
 	cur, tally, outcome := c.runToEnd(ctx, k)
 	c.scratch.Tally = tally
 	if !c.scratch.InTransaction() {

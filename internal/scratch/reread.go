@@ -63,6 +63,10 @@ func (db *DB) changeTriggers(statements ...string) error {
 	return err
 }
 
+// Redefining must precede a statement of the user's that may change a schema. SQLite can lose
+// the mark, as when an ALTER TABLE fails, and would then compile for what was rolled back.
+func (db *DB) Redefining() { db.watchers.provisional = true }
+
 // BeginTrial makes a savepoint, within which the user's schema must not change.
 func (db *DB) BeginTrial() error {
 	db.watchers.inTrial = false
@@ -92,9 +96,9 @@ func (db *DB) RolledBack() error {
 		return nil
 	}
 	db.watchers.provisional = db.InTransaction()
-	// Reading the temporary schema makes SQLite notice that it has changed. Statements
-	// that were compiled for other triggers would not, so a switch expires them.
-	err := db.findWatchers()
+	// Reading a schema makes SQLite notice that it has changed. Statements that were
+	// compiled for other temporary triggers would not, so a switch expires them.
+	err := errors.Join(db.Do("SELECT 1 FROM main.sqlite_master LIMIT 1"), db.findWatchers())
 	triggers := C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, -1)
 	C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, 1-triggers)
 	C.pm_config(db.c, C.SQLITE_DBCONFIG_ENABLE_TRIGGER, triggers)

@@ -20,7 +20,7 @@ const watcherPrefix = schema.ReservedPrefix
 
 type watchers struct {
 	tables map[int]bool // by the table's Number
-	// provisional says that triggers were made or dropped inside the open
+	// provisional says that triggers may have been made or dropped inside the open
 	// transaction, so that a rollback changes which exist; inTrial, since BeginTrial.
 	provisional, inTrial bool
 }

@@ -29,3 +29,13 @@ SELECT count(*) FROM u
 INSERT INTO u VALUES(?,?) -- args: [6, "f"]
 ROLLBACK
 INSERT INTO u VALUES(?,?) -- args: [6, "c"] -- fails
+-- After a failed ALTER, SQLite forgets to reread its schema at the rollback, and notices only when it runs a statement.
+CREATE TABLE log(x)
+INSERT INTO log VALUES(0)
+CREATE TRIGGER logged AFTER DELETE ON t BEGIN INSERT INTO log VALUES(old.id); END
+BEGIN
+DROP TRIGGER logged
+ALTER TABLE t DROP COLUMN a -- fails
+ROLLBACK
+DELETE FROM t WHERE id = 1
+SELECT * FROM log
