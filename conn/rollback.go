@@ -84,7 +84,7 @@ func (c *Conn) runInSteps(ctx context.Context, k call) (*cursor, error) {
 		}
 	}
 	k.steps = 1
-	if len(k.Inserted) == 0 && len(k.Updated) > 0 {
+	if len(k.written) > 0 && len(k.Inserted) == 0 && len(k.Updated) > 0 {
 		return c.updateInOrder(ctx, k)
 	}
 	return c.tryUntilFinal(ctx, k)

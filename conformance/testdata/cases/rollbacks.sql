@@ -48,3 +48,10 @@ BEGIN
 INSERT INTO seat(name, price) VALUES('i',1)
 INSERT OR IGNORE INTO seat(name, price) VALUES('d',-1),('j',-1) -- fails
 COMMIT -- fails
+-- An UPDATE of a view that reads a table, and writes none.
+CREATE VIEW seats AS SELECT * FROM seat
+CREATE TRIGGER fixed INSTEAD OF UPDATE ON seats BEGIN SELECT RAISE(ROLLBACK, 'fixed'); END
+BEGIN
+UPDATE seats SET price = 0 WHERE id = 404
+UPDATE seats SET price = 0 WHERE id = 2 -- fails
+COMMIT -- fails
