@@ -90,7 +90,7 @@ func (c *Conn) attempt(ctx context.Context, text string, args *arguments, wantRo
 	if err == nil {
 		args.used += len(p.stmt.Params)
 	}
-	if c.deferKeys && c.tx == nil && (p.kind == control || !p.local()) && !errors.Is(err, errRecompile) {
+	if c.deferKeys && c.tx == nil && (p.kind == control || p.UsesTemp || !p.local()) && !errors.Is(err, errRecompile) {
 		// The pragma ends with the next transaction, even one that needed no scratch.
 		c.settle()
 		c.deferKeys = false

@@ -34,10 +34,12 @@ func (p *program) rekeys(t *schema.Table) bool {
 // the write can take in any order.
 func (c *Conn) updateInOrder(ctx context.Context, k call) (*cursor, error) {
 	k.ordered = true
-	t, triggers := k.written[0], c.firesTriggers(k.program)
-	if triggers || len(k.written) > 1 || c.scratch.ForeignKeys() && (k.UpdatesForeignKey(t) || k.access.replaces && t.HasForeignKeys()) {
-		// Only watchers can follow triggers and foreign keys. The latter make SQLite go by rowid anyway.
-		if triggers && !c.config.DenyScan && slices.ContainsFunc(k.written, k.rekeys) {
+	t, triggers, keys := k.written[0], c.firesTriggers(k.program), c.scratch.ForeignKeys()
+	replaces := keys && k.access.replaces && t.HasForeignKeys()
+	// Foreign keys and OR REPLACE make SQLite go by rowid anyway. The table's own REPLACE may not apply.
+	byRowid := len(k.written) > 1 || keys && k.UpdatesForeignKey(t) || replaces && !t.Replaces
+	if triggers || replaces || byRowid { // only watchers can follow these
+		if (triggers || !byRowid) && !c.config.DenyScan && slices.ContainsFunc(k.written, k.rekeys) {
 			if err := c.scanTouched(ctx, k.program); err != nil {
 				return nil, err
 			}

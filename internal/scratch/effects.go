@@ -40,8 +40,9 @@ type Effects struct {
 	// Calls names the scalar functions that it calls, in column defaults too.
 	Calls []string
 
-	UsesMain, WritesMain, WritesTemp bool
-	WritesSchema, UsesTempSchema     bool
+	UsesMain, WritesMain         bool
+	UsesTemp, WritesTemp         bool
+	WritesSchema, UsesTempSchema bool
 	// Virtual is set by table-valued functions, the pragmas among them.
 	Virtual bool
 	// MayRollBack says that an error can end the whole transaction.
@@ -157,6 +158,7 @@ func (e *Effects) noteInstruction(in instruction) {
 	case "Transaction":
 		e.UsesMain = e.UsesMain || in.p1 == mainDatabase
 		e.WritesMain = e.WritesMain || in.p1 == mainDatabase && in.p2 != 0
+		e.UsesTemp = e.UsesTemp || in.p1 == tempDatabase
 		e.WritesTemp = e.WritesTemp || in.p1 == tempDatabase && in.p2 != 0
 	case "FkCounter":
 		e.Violates = e.Violates || in.p2 > 0

@@ -75,6 +75,9 @@ BEGIN
 INSERT INTO prompt VALUES(3,404) -- fails
 ROLLBACK
 PRAGMA defer_foreign_keys = ON
+SELECT * FROM tree
+PRAGMA defer_foreign_keys
+PRAGMA defer_foreign_keys = ON
 ROLLBACK -- fails
 PRAGMA defer_foreign_keys
 -- An update whose cascade fails has adopted its orphans by then.

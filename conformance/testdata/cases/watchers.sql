@@ -56,3 +56,11 @@ INSERT OR IGNORE INTO counted(id, u) VALUES(0,'b'),(NULL,'b'),(NULL,'c')
 CREATE TEMP TRIGGER quiet AFTER INSERT ON chain BEGIN SELECT RAISE(IGNORE); END
 INSERT INTO bare VALUES(4)
 INSERT INTO chain(before) VALUES('new')
+-- A REPLACE that does not apply leaves an UPDATE in the order of its index.
+-- open:
+CREATE TABLE lane(id INTEGER PRIMARY KEY ON CONFLICT REPLACE, grp, pos UNIQUE)
+CREATE INDEX lane_grp ON lane(grp)
+CREATE TABLE car(lane INTEGER REFERENCES lane)
+INSERT INTO lane VALUES(1,'b',1),(2,'a',2),(3,'c',30)
+-- open: _fk=1
+UPDATE lane SET pos = pos + 1 WHERE grp IN ('a','b')
