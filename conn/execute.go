@@ -132,6 +132,11 @@ func (c *Conn) dispatch(ctx context.Context, k call) (*cursor, error) {
 
 // run takes a statement through its snapshot, its rows and, in autocommit, its commit.
 func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
+	if how == pin && k.UsesMain {
+		if err := c.catchUp(ctx); err != nil {
+			return nil, err
+		}
+	}
 	if err := c.snapshot(ctx, how); err != nil {
 		if k.redefines {
 			return nil, naming(err, nil)

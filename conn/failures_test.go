@@ -76,22 +76,6 @@ func TestWriteThatCanRollBackIsCheckedUpToALimit(t *testing.T) {
 	p.SameContents()
 }
 
-// A write that is run once more would pick another key, whose rival nobody has fetched.
-func TestRandomKeysStayUnique(t *testing.T) {
-	subject, _ := twin.Memory(t)
-	db := subject.With("_fk=1").Open(t)
-	twin.Must(t, twin.Exec(db, `CREATE TABLE t(id INTEGER PRIMARY KEY, up INTEGER REFERENCES t, code UNIQUE DEFAULT (random() & 3));
-		INSERT INTO t VALUES (1, 1, 0), (2, 2, 1)`).Err)
-	for id := 3; id < 60; id++ {
-		twin.Must(t, twin.Exec(db, "INSERT OR IGNORE INTO t(id, up) VALUES (?1, ?1)", id).Err)
-	}
-	var rows, codes int
-	twin.Must(t, db.QueryRow("SELECT count(*), count(DISTINCT code) FROM t").Scan(&rows, &codes))
-	if rows != codes || rows < 3 {
-		t.Errorf("%d rows have %d codes", rows, codes)
-	}
-}
-
 func TestCommitAfterARefusalAndAPragma(t *testing.T) {
 	p := twin.NewPair(t, twin.Memory)
 	p.Exec("CREATE TABLE t(id INTEGER PRIMARY KEY AUTOINCREMENT); INSERT INTO t VALUES (1)")

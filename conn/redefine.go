@@ -3,9 +3,13 @@ package conn
 import (
 	"context"
 	"errors"
+	"fmt"
+
+	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/lex"
 	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
@@ -60,6 +64,9 @@ func (c *Conn) evolve(ctx context.Context, from *schema.Schema, denyScan bool) e
 			c.tx.tables[t.ID] = &holding{complete: true}
 			continue
 		}
+		if err := c.checkNewColumn(t, before); err != nil {
+			return err
+		}
 		if !t.Gains(before) {
 			continue
 		}
@@ -74,6 +81,19 @@ func (c *Conn) evolve(ctx context.Context, from *schema.Schema, denyScan bool) e
 	}
 	c.setSchema(next)
 	return nil
+}
+
+// checkNewColumn refuses a generated column that fails on a stored row, which could
+// never be loaded again. SQLite computes a virtual one only when it is read.
+func (c *Conn) checkNewColumn(t, before *schema.Table) error {
+	if len(t.Columns) <= len(before.Columns) || !t.Columns[len(t.Columns)-1].Generated {
+		return nil
+	}
+	_, err := c.scratch.Rows(t)
+	if scratch.Is(err, sqlite3.ErrError) {
+		return unsupported(fmt.Sprintf("a generated column that fails on a stored row (%v)", err), "correct that row first, or guard the expression with CASE")
+	}
+	return err
 }
 
 // maintain runs one of the driver's own changes as a write, in the user's transaction

@@ -107,6 +107,24 @@ func (c *Conn) snapshot(ctx context.Context, how hold) error {
 	return nil
 }
 
+// catchUp takes a new snapshot if only pragmas and temporary tables have used the old one, since
+// SQLite takes its own at the first read. Under a new schema the old one has to do.
+func (c *Conn) catchUp(ctx context.Context) error {
+	tx := c.tx
+	if tx == nil || !tx.open || tx.locked || len(tx.tables) > 0 || tx.sequences || c.scratch.HasReadMain() {
+		return nil
+	}
+	remote, err := c.db.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	if remote.Catalog().Version == c.catalog.Version {
+		tx.remote, remote = remote, tx.remote
+	}
+	remote.Close()
+	return nil
+}
+
 // openScratch begins the scratch's transaction, with the savepoints made so far.
 func (c *Conn) openScratch() error {
 	tx := c.tx

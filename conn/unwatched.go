@@ -7,6 +7,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
+	"github.com/pmcdb/pmcdb/internal/schema"
 	"github.com/pmcdb/pmcdb/internal/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -20,8 +21,10 @@ func (c *Conn) secondRun(k call, seen []scratch.Change, outcome error, violated 
 		return func(ctx context.Context, k call) (*cursor, error) { return c.runOnAllRows(ctx, k, *why) }
 	case orderMatters(k, seen, outcome):
 		return c.updateInOrder
-	case hasCode(outcome, errConstraintDatatype):
-		return c.checkTypesLater
+	case mayBePremature(k, seen, outcome):
+		return func(ctx context.Context, k call) (*cursor, error) {
+			return c.reviewFailure(ctx, k, len(seen) > 0, outcome)
+		}
 	case violated.dependsOnWatchers(outcome) && c.repeats(k.program):
 		// Watched, the keys are checked at the end, so the trial has seen every row.
 		return c.runUnwatched
@@ -41,54 +44,44 @@ func (c *Conn) misled(k call, seen []scratch.Change, outcome error) *scan {
 		return &scan{k.written[0], outcome.Error(), "end the recursion"}
 	case hasCode(outcome, errConstraintPinned):
 		return &scan{k.written[0], "under recursive_triggers, REPLACE cascades into the table that is being updated", "delete the rival first"}
-	case feedsOnItself(k, seen):
-		return &scan{seen[0].Table, "the rows that the INSERT writes change those that it has yet to read", "select the values first"}
+	case changesItsSource(k, seen):
+		return &scan{seen[0].Table, "the INSERT's foreign-key actions change a table that it reads", "select the values first"}
 	}
-	for _, t := range k.written {
-		// Ahead of a trigger, generated columns are computed as if the rowid were -1.
-		if t.ComputesFromRowid && slices.Contains(k.Inserted, t.Name) && scratch.Is(outcome, sqlite3.ErrError) {
-			return &scan{t, "a column that is generated from the rowid may have caused: " + outcome.Error(), "give the rowid"}
+	if t := followsOwnRowids(k, seen); t != nil {
+		return &scan{t, "each row of the INSERT moves the last_insert_rowid() of the next", "pass the rowid as an argument"}
+	}
+	return nil
+}
+
+// With a trigger on its table, an INSERT computes all its rows before it writes the first.
+
+// followsOwnRowids returns the table of an INSERT whose later rows may ask for the rowids of earlier ones.
+func followsOwnRowids(k call, seen []scratch.Change) *schema.Table {
+	if !k.StreamsRowid {
+		return nil
+	}
+	var inserted []*schema.Table
+	for _, change := range seen {
+		if t := change.Table; change.Event == scratch.BeforeInsert && !t.WithoutRowid && !k.access.fires(t, scratch.BeforeInsert, scratch.AfterInsert) {
+			if slices.Contains(inserted, t) {
+				return t
+			}
+			inserted = append(inserted, t)
 		}
 	}
 	return nil
 }
 
-// feedsOnItself recognises an INSERT whose later rows depend on its earlier ones, through
-// last_insert_rowid() or a foreign-key action. With a trigger, SQLite computes all rows first.
-func feedsOnItself(k call, seen []scratch.Change) bool {
-	if len(seen) < 2 || seen[0].Event != scratch.BeforeInsert {
+// changesItsSource recognises an INSERT whose foreign-key actions reach a table that it reads.
+func changesItsSource(k call, seen []scratch.Change) bool {
+	if !k.Streams || len(seen) == 0 || seen[0].Event != scratch.BeforeInsert {
 		return false
 	}
 	target := seen[0].Table
-	if k.access.fires(target, scratch.BeforeInsert, scratch.AfterInsert) {
-		return false
-	}
-	readsRowid := !target.WithoutRowid && slices.Contains(k.Calls, "last_insert_rowid")
-	selects := len(k.written) > 1 && hasWord(k.text, "select")
-	return slices.ContainsFunc(seen[1:], func(change scratch.Change) bool {
+	return !k.access.fires(target, scratch.BeforeInsert, scratch.AfterInsert) && slices.ContainsFunc(seen, func(change scratch.Change) bool {
 		t := change.Table
-		if t == target {
-			return readsRowid && change.Event == scratch.BeforeInsert
-		}
-		return selects && (k.access.scanned(t) || slices.ContainsFunc(k.access.steps, func(s step) bool { return s.table == t }))
+		return t != target && (k.access.scanned(t) || slices.ContainsFunc(k.access.steps, func(s step) bool { return s.table == t }))
 	})
-}
-
-// checkTypesLater follows a wrong type for a STRICT table. With a trigger, SQLite finds that
-// ahead of the conflicts that could have let the statement pass over the row.
-func (c *Conn) checkTypesLater(ctx context.Context, k call) (*cursor, error) {
-	passes := slices.ContainsFunc(k.written, c.resolvesConflicts) || slices.ContainsFunc(c.texts(k.program), func(text string) bool {
-		return hasWord(text, "ignore") || hasWord(text, "conflict") || hasWord(text, "replace")
-	})
-	if !passes && len(k.Updated) == 0 && c.repeats(k.program) {
-		return c.runUnwatched(ctx, k) // it stops at the same row
-	}
-	if !passes || c.config.DenyScan {
-		if err := c.tryUnwatched(ctx, k); err != nil {
-			return nil, err
-		}
-	}
-	return c.runOnAllRows(ctx, k, scan{k.written[0], "a row that is to be ignored has a value of the wrong type", "correct it"})
 }
 
 // runOnAllRows runs a write without watchers.

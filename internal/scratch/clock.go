@@ -88,5 +88,8 @@ func (k clock) release() {
 	spareClocks.list = append(spareClocks.list, k)
 }
 
-// Tick lets 'now' move on. Call it before each of the user's statements.
-func (db *DB) Tick() { db.clock.c.now = 0 }
+// Tick lets 'now' and random() move on. Call it before each of the user's statements.
+func (db *DB) Tick() {
+	db.clock.c.now = 0
+	db.forgetDraws()
+}

@@ -85,6 +85,12 @@ void pm_put_value(pm_buffer *b, sqlite3_value *v) {
   }
 }
 
+void pm_put_raw(pm_buffer *b, const void *data, size_t n) {
+  if (!reserve(b, n)) return;
+  memcpy(b->data + b->len, data, n);
+  b->len += n;
+}
+
 size_t pm_open_row(pm_buffer *b) {
   if (reserve(b, sizeof(uint32_t))) b->len += sizeof(uint32_t);
   return b->len;

@@ -39,6 +39,10 @@ type Effects struct {
 	Inside []string
 	// Calls names the scalar functions that it calls, in column defaults too.
 	Calls []string
+	// Streams says that it computes rows as it writes them, as an INSERT of several does, and
+	// StreamsRowid that the same program, its own or a trigger's, calls last_insert_rowid().
+	Streams, StreamsRowid bool
+	program               struct{ streams, readsRowid bool }
 
 	UsesMain, WritesMain         bool
 	UsesTemp, WritesTemp         bool
@@ -94,6 +98,7 @@ func (db *DB) Compile(text string) (*Stmt, *Effects, error) {
 	}
 	for _, in := range program {
 		e.noteInstruction(in)
+		e.StreamsRowid = e.StreamsRowid || e.program.streams && e.program.readsRowid
 	}
 	return s, e, nil
 }
@@ -167,7 +172,12 @@ func (e *Effects) noteInstruction(in instruction) {
 		// The driver's own watchers are not the statement's.
 		if name, _, _ := strings.Cut(value.Fold(in.function), "("); !strings.HasPrefix(name, "pmcdb_") {
 			add(&e.Calls, name)
+			e.program.readsRowid = e.program.readsRowid || name == "last_insert_rowid"
 		}
+	case "Init":
+		e.program.streams, e.program.readsRowid = false, false
+	case "InitCoroutine":
+		e.Streams, e.program.streams = true, true
 	case "VOpen":
 		e.Virtual = true
 	case "Halt", "HaltIfNull":

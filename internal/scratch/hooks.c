@@ -31,7 +31,7 @@ static int authorize(void *arg, int action, const char *a, const char *b, const 
 // Sorts and transient tables cannot spill to disk here, and no page limit covers
 // them. SQLite counts their memory only for the process as a whole.
 static int outgrown(pm_conn *c) {
-  sqlite3_int64 used = sqlite3_memory_used() + c->seen.len;
+  sqlite3_int64 used = sqlite3_memory_used() + c->seen.len + c->draws.len;
   if (c->mark_memory == 0 || used < c->mark_memory) c->mark_memory = used;
   return c->outgrown = c->max_growth > 0 && used - c->mark_memory > c->max_growth;
 }
@@ -117,6 +117,7 @@ void pm_free(pm_conn *c) {
   free(c->out.data);
   free(c->events.data);
   free(c->seen.data);
+  free(c->draws.data);
   free(c);
 }
 

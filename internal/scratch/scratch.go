@@ -56,7 +56,10 @@ func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
 		return nil, err
 	}
 	db := &DB{conn: opened.(*sqlite3.SQLiteConn), clock: clock, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
-	if err := db.attach(); err != nil {
+	if err = db.attach(); err == nil {
+		err = db.replaceRandom(hook != nil)
+	}
+	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil
@@ -133,6 +136,13 @@ func (db *DB) Forget() {
 
 // InTransaction reports whether a transaction is open. Some errors end one.
 func (db *DB) InTransaction() bool { return C.sqlite3_get_autocommit(db.c.db) == 0 }
+
+// HasReadMain reports whether the open transaction has looked at the main database.
+func (db *DB) HasReadMain() bool {
+	name := C.CString("main")
+	defer C.free(unsafe.Pointer(name))
+	return C.sqlite3_txn_state(db.c.db, name) != C.SQLITE_TXN_NONE
+}
 
 // LimitMemory bounds the bytes of the tables, and of the temporary tables.
 func (db *DB) LimitMemory(bytes int64) error {

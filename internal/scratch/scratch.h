@@ -26,6 +26,8 @@ typedef struct {
   pm_buffer out;    // the batch that was fetched last
   pm_buffer events; // the authorizer's calls while recording
   pm_buffer seen;   // what the watchers saw
+  pm_buffer draws;  // the random bytes that the statement's trials have drawn
+  size_t drawn;     // how many of them this run has used
   int recording;
   int user;     // the user's own statement is running
   int watching; // what pmcdb_watching() returns
@@ -38,6 +40,7 @@ typedef struct {
 } pm_conn;
 
 // codec.c
+void pm_put_raw(pm_buffer *, const void *, size_t);
 void pm_put_int(pm_buffer *, sqlite3_int64);
 void pm_put_string(pm_buffer *, const char *);
 void pm_put_value(pm_buffer *, sqlite3_value *);
@@ -45,6 +48,9 @@ size_t pm_open_row(pm_buffer *);
 void pm_close_row(pm_buffer *, size_t start);
 void pm_trim(pm_buffer *);
 int pm_bind_row(sqlite3_stmt *, const unsigned char *row, size_t len, const int *params, int count, int copy);
+
+// chance.c
+int pm_replace_random(pm_conn *);
 
 // step.c
 int pm_prepare(pm_conn *, const char *sql, int len, int record, sqlite3_stmt **, int *used);

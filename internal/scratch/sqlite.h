@@ -20,7 +20,7 @@ enum {
   SQLITE_IGNORE = 2, SQLITE_PRAGMA = 19,
   SQLITE_DBCONFIG_ENABLE_FKEY = 1002, SQLITE_DBCONFIG_ENABLE_TRIGGER = 1003,
   SQLITE_DBCONFIG_RESET_DATABASE = 1009, SQLITE_DBCONFIG_WRITABLE_SCHEMA = 1011,
-  SQLITE_DBSTATUS_DEFERRED_FKS = 10,
+  SQLITE_DBSTATUS_DEFERRED_FKS = 10, SQLITE_LIMIT_LENGTH = 0, SQLITE_TXN_NONE = 0,
 };
 
 int sqlite3_db_config(sqlite3 *, int, ...);
@@ -28,6 +28,11 @@ int sqlite3_db_status(sqlite3 *, int, int *, int *, int);
 int sqlite3_extended_errcode(sqlite3 *);
 const char *sqlite3_errmsg(sqlite3 *);
 int sqlite3_get_autocommit(sqlite3 *);
+int sqlite3_txn_state(sqlite3 *, const char *);
+int sqlite3_limit(sqlite3 *, int, int);
+void sqlite3_randomness(int, void *);
+void *sqlite3_malloc64(sqlite3_uint64);
+void sqlite3_free(void *);
 sqlite3_int64 sqlite3_memory_highwater(int);
 sqlite3_int64 sqlite3_memory_used(void);
 int sqlite3_stricmp(const char *, const char *);
@@ -48,6 +53,8 @@ int sqlite3_create_function(sqlite3 *, const char *, int, int, void *, sqlite3_f
 void *sqlite3_user_data(sqlite3_context *);
 void sqlite3_result_int64(sqlite3_context *, sqlite3_int64);
 void sqlite3_result_value(sqlite3_context *, sqlite3_value *);
+void sqlite3_result_blob64(sqlite3_context *, const void *, sqlite3_uint64, sqlite3_destructor);
+void sqlite3_result_error_toobig(sqlite3_context *);
 void sqlite3_result_error(sqlite3_context *, const char *, int);
 void sqlite3_result_error_nomem(sqlite3_context *);
 

@@ -119,6 +119,9 @@ func (s *Stmt) Run(ctx context.Context, args value.Row, limit int, tally *Tally,
 	if ctx.Done() != nil {
 		defer s.db.cancelWith(ctx)()
 	}
+	if !s.running {
+		c.drawn = 0
+	}
 	C.pm_enter(c, C.pm_tally{last_rowid: C.sqlite3_int64(tally.LastRowid), changes: C.sqlite3_int64(tally.Changes), total: C.sqlite3_int64(tally.Total)})
 	rows, err := s.fetch(nil, args, limit)
 	c.user = 0

@@ -48,7 +48,8 @@ BEGIN
 INSERT INTO queue VALUES(6,'f',60)
 UPDATE queue SET pos = 40 WHERE grp = 'a' -- fails
 COMMIT -- fails
-INSERT INTO typed(id, a) VALUES(9,'x') ON CONFLICT DO NOTHING -- fails
+INSERT INTO typed(id, a) VALUES(9,'x') -- fails
+INSERT INTO p(id, v) VALUES(9, json('x')) -- fails
 -- An ignored row uses up a rowid.
 INSERT OR IGNORE INTO counted(id, u) VALUES(0,'b'),(NULL,'b'),(NULL,'c')
 -- A temporary trigger can end a row's triggers before the watcher's turn.
@@ -64,3 +65,33 @@ CREATE TABLE car(lane INTEGER REFERENCES lane)
 INSERT INTO lane VALUES(1,'b',1),(2,'a',2),(3,'c',30)
 -- open: _fk=1
 UPDATE lane SET pos = pos + 1 WHERE grp IN ('a','b')
+-- A generated column has the wrong type only for the rowid -1.
+CREATE TABLE bill(id INTEGER PRIMARY KEY, u TEXT UNIQUE, no INT AS ('2026' || id)) STRICT
+INSERT INTO bill(u) VALUES('a'),('b')
+INSERT INTO bill(u) VALUES('a') -- fails
+INSERT INTO bill(u) VALUES('c')
+-- A conflict comes ahead of a later row's error.
+CREATE TABLE d(v UNIQUE)
+INSERT INTO d VALUES(0)
+BEGIN
+INSERT INTO d VALUES(9)
+INSERT OR ROLLBACK INTO d VALUES(1),(0),(json('{')) -- fails
+COMMIT -- fails
+INSERT OR FAIL INTO d VALUES(1),(0),(json('{')) -- fails
+INSERT OR FAIL INTO typed(id, a) VALUES(6,6),(1,'x') -- fails
+CREATE TABLE docs(doc)
+INSERT INTO docs VALUES('[11,12]'),('{')
+BEGIN
+INSERT INTO bare SELECT j.value FROM docs, json_each(docs.doc) j -- fails
+COMMIT
+-- Rows follow each other's rowids inside a trigger too.
+CREATE TABLE pairs(id INTEGER PRIMARY KEY, before)
+INSERT INTO pairs VALUES(100,0)
+CREATE TRIGGER twice AFTER INSERT ON docs BEGIN INSERT INTO pairs(before) VALUES(last_insert_rowid()),(last_insert_rowid()); END
+INSERT INTO docs VALUES('[]')
+-- A column that cannot be computed for a stored row is refused at once, and the transaction goes on.
+BEGIN
+INSERT INTO d VALUES(20)
+ALTER TABLE docs ADD first AS (doc ->> 0) -- refused: malformed JSON.*guard the expression
+ALTER TABLE docs ADD first AS (CASE WHEN json_valid(doc) THEN doc ->> 0 END)
+COMMIT
