@@ -94,6 +94,25 @@ func TestFailedCommitEndsTheTransaction(t *testing.T) {
 	})
 }
 
+func TestSnapshotBeginsAtTheFirstRead(t *testing.T) {
+	for _, first := range []string{"PRAGMA defer_foreign_keys = 1", "INSERT INTO memo VALUES(1)", "SELECT 1", "SELECT n FROM t WHERE id = 1"} {
+		t.Run(first, func(t *testing.T) {
+			twin.Compare(t, bare, func(p *twin.Program) {
+				other := openNumbers(p, "_journal=WAL")
+				db := p.With("_journal=WAL&_timeout=0").Open(p)
+				db.SetMaxOpenConns(1)
+				p.Do(db, "CREATE TEMP TABLE memo(x); BEGIN")
+				p.Do(db, first)
+				p.Do(other, "INSERT INTO t(n) VALUES(777)")
+				p.Do(db, "SELECT id FROM t WHERE n = 777")
+				p.Note("write", twin.Exec(db, "INSERT INTO t(n) VALUES(778)"))
+				p.Do(db, "COMMIT")
+				p.Do(other, "SELECT id, n FROM t WHERE n > 700")
+			})
+		})
+	}
+}
+
 func TestOptions(t *testing.T) {
 	pragmas := []string{"foreign_keys", "defer_foreign_keys", "recursive_triggers", "query_only", "ignore_check_constraints", "busy_timeout", "cache_size", "synchronous", "journal_mode"}
 	for _, options := range []string{

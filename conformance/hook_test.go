@@ -24,6 +24,7 @@ func registerExtensions(c *sqlite3.SQLiteConn) error {
 	return errors.Join(err,
 		c.RegisterFunc("shout", strings.ToUpper, true),
 		c.RegisterFunc("refuse", func() (int, error) { return 0, errors.New("no") }, false),
+		c.RegisterFunc("random", func() int64 { return 4 }, false),
 		c.RegisterAggregator("product", func() *product { return &product{1} }, true),
 		c.RegisterCollation("length", func(a, b string) int { return len(a) - len(b) }))
 }
@@ -57,6 +58,7 @@ func TestConnectHook(t *testing.T) {
 			INSERT INTO word SELECT k, id FROM t`)
 		p.Do(db, "SELECT shout(k) FROM t WHERE shout(k) = 'K7' OR k = lower(shout('k8'))")
 		p.Do(db, "SELECT product(id) FROM t WHERE id IN (2, 3, 4)")
+		p.Do(db, "UPDATE t SET n = random() WHERE id = 5 RETURNING n, length(randomblob(3))")
 		p.Do(db, "SELECT t FROM word WHERE w = 'xx'")
 		p.Do(db, "SELECT id FROM t WHERE k = 'xx' COLLATE length")
 		p.NoteError("unique expression", twin.Exec(db, "INSERT INTO t(k) VALUES('K9')").Err)

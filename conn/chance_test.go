@@ -18,7 +18,7 @@ func TestRandomKeysAreNotDrawnAgain(t *testing.T) {
 	}
 	var rows, parents int
 	twin.Must(t, subject.Open(t).QueryRow("SELECT count(*), count(DISTINCT p) FROM c").Scan(&rows, &parents))
-	// 180 are expected, and these bounds fail by chance less than once in a billion.
+	// 180 are expected. By chance, these bounds fail about once in a billion runs.
 	if rows < 140 || rows == tries || parents < rows/2 {
 		t.Errorf("%d of %d inserts found %d parents", rows, tries, parents)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/mattn/go-sqlite3"
 
@@ -28,8 +29,20 @@ func (c *Conn) secondRun(k call, seen []scratch.Change, outcome error, violated 
 	case violated.dependsOnWatchers(outcome) && c.repeats(k.program):
 		// Watched, the keys are checked at the end, so the trial has seen every row.
 		return c.runUnwatched
+	case outcome == nil && c.mayCopyRowids(k.program):
+		return c.runUnwatched
 	}
 	return nil
+}
+
+// mayCopyRowids recognises an INSERT … SELECT * into a table that lookups may have emptied.
+// SQLite keeps the source's rowids then, unless the table has a trigger.
+func (c *Conn) mayCopyRowids(p *program) bool {
+	if !p.Streams || len(p.written) != 1 || len(p.Inserted) == 0 || !strings.Contains(p.text, "*") || !c.repeats(p) {
+		return false
+	}
+	h := c.tx.tables[p.written[0].ID]
+	return h != nil && (h.complete || int64(len(h.rows)) == h.counters.Rows)
 }
 
 // misled returns why a write may touch other keys than its trial did, or nil. Without

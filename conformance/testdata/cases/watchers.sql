@@ -95,3 +95,23 @@ INSERT INTO d VALUES(20)
 ALTER TABLE docs ADD first AS (doc ->> 0) -- refused: malformed JSON.*guard the expression
 ALTER TABLE docs ADD first AS (CASE WHEN json_valid(doc) THEN doc ->> 0 END)
 COMMIT
+-- A table that lookups have emptied takes the rowids of the one that is copied into it.
+CREATE TABLE fresh(a, b)
+CREATE INDEX fresh_a ON fresh(a)
+CREATE TABLE stale(a, b)
+CREATE INDEX stale_a ON stale(a)
+INSERT INTO fresh(rowid, a, b) VALUES(10,1,1),(20,2,2)
+INSERT INTO stale VALUES(5,5),(6,6)
+BEGIN
+DELETE FROM stale WHERE a = 5
+INSERT INTO stale SELECT * FROM fresh
+DELETE FROM stale WHERE a IN (1,2,6)
+INSERT INTO stale SELECT * FROM fresh
+COMMIT
+INSERT INTO stale VALUES(7,7)
+WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 50) INSERT INTO stale SELECT 7, i FROM n
+BEGIN
+DELETE FROM stale WHERE a IN (1,2,7)
+INSERT INTO stale SELECT * FROM fresh
+COMMIT
+INSERT INTO stale VALUES(8,8)
