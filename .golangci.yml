@@ -6,27 +6,20 @@ linters:
     depguard:
       rules:
         servers-know-neither-s1-nor-sql:
-          files: ["**/servers/**", "**/internal/mask/**", "!$test"]
+          files: ["**/servers/**", "**/internal/protocol/mask/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/pmcdb/pmcdb/servers, github.com/pmcdb/pmcdb/internal/protocol/mask, github.com/pmcdb/pmcdb/internal/failpoint]
+          deny: [{ pkg: github.com/pmcdb/pmcdb, desc: "servers must not link what knows s1, plaintext or SQL" }]
+        protocol-knows-no-sql:
+          files: ["**/internal/protocol/**", "!$test"]
           deny:
-            - { pkg: github.com/pmcdb/pmcdb/internal/scheme, desc: it holds s1 }
-            - { pkg: github.com/pmcdb/pmcdb/internal/client, desc: it holds s1 }
-            - { pkg: github.com/pmcdb/pmcdb/internal/keyfile, desc: it holds s1 }
-            - { pkg: github.com/pmcdb/pmcdb/internal/connect, desc: it holds s1 }
-            - { pkg: github.com/pmcdb/pmcdb/internal/value, desc: it holds plaintext }
-            - { pkg: github.com/pmcdb/pmcdb/internal/ordered, desc: it holds plaintext }
-            - { pkg: github.com/pmcdb/pmcdb/internal/lex, desc: it knows SQL }
-            - { pkg: github.com/pmcdb/pmcdb/internal/schema, desc: it knows SQL }
-            - { pkg: github.com/pmcdb/pmcdb/internal/scratch, desc: it knows SQL }
+            - { pkg: github.com/pmcdb/pmcdb/internal/sql, desc: it knows SQL }
             - { pkg: github.com/pmcdb/pmcdb/rewrite, desc: it knows SQL }
-            - { pkg: github.com/pmcdb/pmcdb/rows, desc: it knows SQL }
-            - { pkg: github.com/pmcdb/pmcdb/conn, desc: it knows SQL }
-            - { pkg: github.com/pmcdb/pmcdb/driver, desc: it knows SQL }
-        client-knows-no-sql:
-          files: ["**/internal/client/**", "**/internal/scheme/**", "!$test"]
+        internal-is-below-the-driver:
+          files: ["**/internal/{sql,protocol,identity,open,ops}/**", "!$test"]
           deny:
-            - { pkg: github.com/pmcdb/pmcdb/internal/lex, desc: it knows SQL }
-            - { pkg: github.com/pmcdb/pmcdb/internal/scratch, desc: it knows SQL }
-            - { pkg: github.com/pmcdb/pmcdb/rewrite, desc: it knows SQL }
+            - { pkg: github.com/pmcdb/pmcdb/driver, desc: imports point down }
+            - { pkg: github.com/pmcdb/pmcdb/conn, desc: imports point down }
   exclusions:
     generated: strict
     presets: [std-error-handling]

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/need"
+	"github.com/pmcdb/pmcdb/internal/test/need"
 )
 
 func TestVerdicts(t *testing.T) {

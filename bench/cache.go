@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/pmcdb/pmcdb/bench/workload"
-	"github.com/pmcdb/pmcdb/internal/need"
+	"github.com/pmcdb/pmcdb/internal/test/need"
 )
 
 const maxCachedRatio = 2

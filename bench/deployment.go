@@ -13,11 +13,11 @@ import (
 
 	"google.golang.org/grpc/health/grpc_health_v1"
 
-	"github.com/pmcdb/pmcdb/internal/cluster"
-	"github.com/pmcdb/pmcdb/internal/connect"
-	"github.com/pmcdb/pmcdb/internal/dsn"
-	"github.com/pmcdb/pmcdb/internal/pki"
-	"github.com/pmcdb/pmcdb/internal/profile"
+	"github.com/pmcdb/pmcdb/internal/identity/pki"
+	"github.com/pmcdb/pmcdb/internal/identity/profile"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/open/cluster"
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
@@ -98,7 +98,7 @@ func (d *deployment) profile() (*profile.Profile, error) {
 	if err != nil {
 		return nil, err
 	}
-	vault, err := connect.OpenVault(cfg, connect.Secrets{})
+	vault, err := open.Keys(cfg, open.Secrets{})
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/pmcdb/pmcdb/bench/workload"
-	"github.com/pmcdb/pmcdb/internal/profile"
+	"github.com/pmcdb/pmcdb/internal/identity/profile"
 )
 
 const maxEmptyCalls = 6

@@ -9,7 +9,7 @@ import (
 	"github.com/google/pprof/profile"
 )
 
-// phases are the paper's algorithms, which internal/mask has under their own names.
+// phases are the paper's algorithms, which internal/protocol/mask has under their own names.
 var phases = []string{"NonceBlind", "Search", "PreShuffle", "Shuffle"}
 
 // readPhases divides a CPU profile of so many searches among the phases. The
@@ -36,7 +36,7 @@ func readPhases(path string, searches int) (byPhase map[string]time.Duration, to
 func phaseOf(sample *profile.Sample) string {
 	for _, location := range sample.Location {
 		for _, line := range location.Line {
-			_, name, _ := strings.Cut(line.Function.Name, "/internal/mask.")
+			_, name, _ := strings.Cut(line.Function.Name, "/internal/protocol/mask.")
 			if name == "Permute" {
 				return "PreShuffle"
 			}

@@ -17,7 +17,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
-	"github.com/pmcdb/pmcdb/internal/need"
+	"github.com/pmcdb/pmcdb/internal/test/need"
 )
 
 // A bench is one run. Everything that it starts ends with ctx.

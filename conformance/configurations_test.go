@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }

@@ -9,8 +9,8 @@ import (
 
 	"github.com/pmcdb/pmcdb/conformance/internal/generate"
 	"github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 var (

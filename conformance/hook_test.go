@@ -11,7 +11,7 @@ import (
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 type product struct{ value int64 }

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 // TestAnotherModule builds a program outside this module, with no build tags

@@ -6,10 +6,10 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/orders"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 // TestPaperDummies loads TPC-H's O_CUSTKEY into one group. The paper reports
@@ -17,7 +17,7 @@ import (
 func TestPaperDummies(t *testing.T) {
 	rows := 15_000
 	if need.Long() {
-		rows = orders.PaperRows
+		rows = tpch.PaperRows
 	}
 	database, _ := embedded(t)
 	db := database.With("lambda=all").Open(t)
@@ -26,7 +26,7 @@ func TestPaperDummies(t *testing.T) {
 	insert, err := tx.Prepare("INSERT INTO orders VALUES(?)")
 	twin.Must(t, err)
 	counts, most := map[int64]int{}, 0
-	for customer := range orders.Customers(rows) {
+	for customer := range tpch.Customers(rows) {
 		counts[customer]++
 		most = max(most, counts[customer])
 		_, err := insert.Exec(customer)

@@ -12,10 +12,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/pmcdb/pmcdb/internal/deploy"
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

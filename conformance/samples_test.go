@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 func TestChinook(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 // everything reports whether the slow corpora run whole instead of as a sample.

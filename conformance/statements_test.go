@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 const numbers = `

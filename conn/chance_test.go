@@ -3,7 +3,7 @@ package conn_test
 import (
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 // A trial that finds a stored row is run again. With fresh draws, misses would stand and hits would not.

@@ -17,10 +17,10 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/dsn"
-	"github.com/pmcdb/pmcdb/internal/schema"
-	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rewrite"
 	"github.com/pmcdb/pmcdb/rows"

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
-	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
 )
 
 // savepoint is one of the user's, which the scratch knows by its number.

@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
 )
 
 // Costs are in tenths of a microsecond, roughly, on an embedded database. They use

@@ -5,7 +5,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rows"
 )

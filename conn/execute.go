@@ -8,9 +8,9 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/schema"
-	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 

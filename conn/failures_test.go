@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 // A statement that fails between two fetches leaves rows that were fetched and never

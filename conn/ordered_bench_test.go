@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/orders"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 // BenchmarkOrdered compares pages and ranges with the scan that they replace, at
@@ -17,7 +17,7 @@ import (
 func BenchmarkOrdered(b *testing.B) {
 	sizes := []int{3_000, 30_000}
 	if os.Getenv("PMCDB_TEST_LONG") != "" {
-		sizes = []int{orders.PaperRows / 10, orders.PaperRows}
+		sizes = []int{tpch.PaperRows / 10, tpch.PaperRows}
 	}
 	for _, size := range sizes {
 		b.Run(fmt.Sprint("rows=", size), func(b *testing.B) {
@@ -62,10 +62,10 @@ func loadOrders(b *testing.B, dsn string, size int) {
 	defer db.Close()
 	tx, err := db.BeginTx(b.Context(), nil)
 	twin.Must(b, err)
-	twin.Must(b, twin.Exec(tx, orders.CreateTable+";"+orders.CreateIndex+
+	twin.Must(b, twin.Exec(tx, tpch.CreateTable+";"+tpch.CreateIndex+
 		"; PRAGMA pmcdb_ordered = 'ORDERS'; PRAGMA pmcdb_ordered = 'ORDERS_CUSTKEY'").Err)
-	for o := range orders.All(size) {
-		_, err := tx.ExecContext(b.Context(), orders.Insert,
+	for o := range tpch.Orders(size) {
+		_, err := tx.ExecContext(b.Context(), tpch.Insert,
 			o.Key, o.Customer, o.Status, o.Price, o.Date, o.Priority, o.Clerk, o.ShipPriority, o.Comment)
 		twin.Must(b, err)
 	}

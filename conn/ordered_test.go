@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 const orderedSchema = `

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/dsn"
-	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rows"
 )

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
-	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rows"
 )

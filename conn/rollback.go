@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
-	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
 )
 
 // A trial on too few rows must not end the user's transaction, as OR ROLLBACK,

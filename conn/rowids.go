@@ -4,8 +4,8 @@ import (
 	"errors"
 	"math"
 
-	"github.com/pmcdb/pmcdb/internal/schema"
-	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 

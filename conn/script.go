@@ -5,7 +5,7 @@ import (
 	"database/sql/driver"
 	"strings"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/rows"
 )
 

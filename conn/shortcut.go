@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/pmcdb/pmcdb/internal/client"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 

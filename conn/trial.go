@@ -5,7 +5,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
-	"github.com/pmcdb/pmcdb/internal/scratch"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 )
 
 // write runs a statement that is not a query, in the open transaction.

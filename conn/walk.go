@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/ordered"
-	"github.com/pmcdb/pmcdb/internal/schema"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/protocol/ordered"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rewrite"
 )

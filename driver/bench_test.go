@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/orders"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
 )
 
 // These benchmarks are for profiling. The figures in the docs come from ./bench.
@@ -16,13 +16,13 @@ func loadOrders(b *testing.B, name string) *sql.DB {
 	db, err := sql.Open(name, filepath.Join(b.TempDir(), "orders.db")+"?_journal=WAL&_sync=FULL")
 	check(b, err)
 	b.Cleanup(func() { check(b, db.Close()) })
-	_, err = db.Exec(orders.CreateTable + ";" + orders.CreateIndex)
+	_, err = db.Exec(tpch.CreateTable + ";" + tpch.CreateIndex)
 	check(b, err)
 	tx, err := db.Begin()
 	check(b, err)
-	insert, err := tx.Prepare(orders.Insert)
+	insert, err := tx.Prepare(tpch.Insert)
 	check(b, err)
-	for o := range orders.All(benchRows) {
+	for o := range tpch.Orders(benchRows) {
 		_, err := insert.Exec(o.Key, o.Customer, o.Status, o.Price, o.Date, o.Priority, o.Clerk, o.ShipPriority, o.Comment)
 		check(b, err)
 	}

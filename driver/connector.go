@@ -12,9 +12,9 @@ import (
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/conn"
-	"github.com/pmcdb/pmcdb/internal/connect"
-	"github.com/pmcdb/pmcdb/internal/dsn"
-	"github.com/pmcdb/pmcdb/internal/keyfile"
+	"github.com/pmcdb/pmcdb/internal/identity/keyfile"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
 )
 
 // ConnectHook prepares each new connection's in-memory SQLite. It may register
@@ -41,13 +41,13 @@ type Config struct {
 type Connector struct {
 	driver  *Driver
 	config  dsn.Config
-	secrets connect.Secrets
+	secrets open.Secrets
 	hook    ConnectHook
 	err     error // from a bad DSN
 
 	mu sync.Mutex
 	// warm keeps the servers open while the pool has no connection.
-	warm   *connect.Handle
+	warm   *open.Handle
 	closed bool
 }
 
@@ -66,7 +66,7 @@ func newConnector(d *Driver, config Config) (*Connector, error) {
 	if err != nil {
 		return nil, err
 	}
-	secrets := connect.Secrets{Key: bytes.Clone(config.Key), Profile: bytes.Clone(config.Profile), Passphrase: config.Passphrase}
+	secrets := open.Secrets{Key: bytes.Clone(config.Key), Profile: bytes.Clone(config.Profile), Passphrase: config.Passphrase}
 	return &Connector{driver: d, config: parsed, secrets: secrets, hook: config.ConnectHook}, nil
 }
 
@@ -82,13 +82,13 @@ func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.warm == nil && !c.closed {
-		c.warm, _ = connect.Open(ctx, c.config, c.secrets) // the next connection tries again
+		c.warm, _ = open.Database(ctx, c.config, c.secrets) // the next connection tries again
 	}
 	return opened, nil
 }
 
 func (c *Connector) open(ctx context.Context) (driver.Conn, error) {
-	handle, err := connect.Open(ctx, c.config, c.secrets)
+	handle, err := open.Database(ctx, c.config, c.secrets)
 	if _, native := errors.AsType[sqlite3.Error](err); native {
 		return nil, err
 	} else if err != nil {

@@ -2,8 +2,8 @@ package driver
 
 import (
 	"github.com/pmcdb/pmcdb/conn"
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/connect"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
 )
 
 // Errors to test for with errors.Is. After any but ErrOutcomeUnknown, the statement
@@ -20,7 +20,7 @@ var (
 
 	// ErrMissingKey means that a database has data and its key file is gone. No new
 	// key is made in its place.
-	ErrMissingKey = connect.ErrMissingKey
+	ErrMissingKey = open.ErrMissingKey
 	// ErrWrongKey means that the key or profile belongs to another database.
 	ErrWrongKey = client.ErrWrongKey
 	// ErrNewerFormat means that a later release wrote the data. Upgrade.

@@ -3,7 +3,7 @@ package rewrite
 import (
 	"slices"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 )
 
 var (

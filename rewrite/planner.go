@@ -3,7 +3,7 @@ package rewrite
 import (
 	"errors"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 )
 
 // Limits on the work of planning. Views and common tables are bound afresh for

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/xwb1989/sqlparser"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/pmcdb/pmcdb/internal/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 )
 
 // token is a lexical token and the part it plays in its statement.

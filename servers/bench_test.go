@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers"
 	st "github.com/pmcdb/pmcdb/servers/internal/servertest"
 	"github.com/pmcdb/pmcdb/servers/store"

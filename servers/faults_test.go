@@ -13,7 +13,7 @@ import (
 	"github.com/DATA-DOG/go-sqlmock"
 	"github.com/mattn/go-sqlite3"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	st "github.com/pmcdb/pmcdb/servers/internal/servertest"
 	"github.com/pmcdb/pmcdb/servers/internal/sqlstore"
 	"github.com/pmcdb/pmcdb/servers/store"

@@ -11,7 +11,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/iws"
 	"github.com/pmcdb/pmcdb/servers/rss"
 	"github.com/pmcdb/pmcdb/servers/sss"

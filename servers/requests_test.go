@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
-	"github.com/pmcdb/pmcdb/internal/need"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/test/need"
 	st "github.com/pmcdb/pmcdb/servers/internal/servertest"
 	"github.com/pmcdb/pmcdb/servers/iws"
 	"github.com/pmcdb/pmcdb/servers/sss"

@@ -10,7 +10,7 @@ import (
 	"encoding/binary"
 	"iter"
 
-	"github.com/pmcdb/pmcdb/internal/orders"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
@@ -22,7 +22,7 @@ type keyedStore struct {
 	hashKey []byte
 }
 
-func loadKeyed(db *sql.DB, rows iter.Seq[*orders.Order]) (store, error) {
+func loadKeyed(db *sql.DB, rows iter.Seq[*tpch.Order]) (store, error) {
 	keys := make([]byte, 64)
 	rand.Read(keys)
 	block, err := aes.NewCipher(keys[:32])
@@ -46,14 +46,14 @@ func (s *keyedStore) hash(customer int64) []byte {
 	return mac.Sum(nil)[:16]
 }
 
-func (s *keyedStore) seal(o *orders.Order) []byte { return s.aead.Seal(nil, nil, o.Row(), nil) }
+func (s *keyedStore) seal(o *tpch.Order) []byte { return s.aead.Seal(nil, nil, o.Row(), nil) }
 
-func (s *keyedStore) columns(o *orders.Order) []any {
+func (s *keyedStore) columns(o *tpch.Order) []any {
 	return []any{o.Key, s.hash(o.Customer), s.seal(o)}
 }
 
-func (s *keyedStore) read(stmt *sql.Stmt, visit func(*orders.Order), args ...any) error {
-	var o orders.Order
+func (s *keyedStore) read(stmt *sql.Stmt, visit func(*tpch.Order), args ...any) error {
+	var o tpch.Order
 	var hash, sealed sql.RawBytes
 	return each(stmt, []any{&o.Key, &hash, &sealed}, func() error {
 		opened, err := s.aead.Open(nil, nil, sealed, nil)
@@ -71,26 +71,26 @@ func (s *keyedStore) read(stmt *sql.Stmt, visit func(*orders.Order), args ...any
 	}, args...)
 }
 
-func (s *keyedStore) byKey(key int64, visit func(*orders.Order)) error {
+func (s *keyedStore) byKey(key int64, visit func(*tpch.Order)) error {
 	return s.read(s.selectKey, visit, key)
 }
 
-func (s *keyedStore) byCustomer(customer int64, visit func(*orders.Order)) error {
+func (s *keyedStore) byCustomer(customer int64, visit func(*tpch.Order)) error {
 	return s.read(s.selectCustomer, visit, s.hash(customer))
 }
 
-func (s *keyedStore) scan(visit func(*orders.Order)) error { return s.read(s.selectAll, visit) }
+func (s *keyedStore) scan(visit func(*tpch.Order)) error { return s.read(s.selectAll, visit) }
 
 func (s *keyedStore) aggregate() (t totals, err error) {
-	err = s.scan(func(o *orders.Order) { t = totals{t.rows + 1, t.price + o.Price} })
+	err = s.scan(func(o *tpch.Order) { t = totals{t.rows + 1, t.price + o.Price} })
 	return t, err
 }
 
-func (s *keyedStore) insert(o *orders.Order) error { return changeOne(s.insertRow, s.columns(o)...) }
+func (s *keyedStore) insert(o *tpch.Order) error { return changeOne(s.insertRow, s.columns(o)...) }
 
 func (s *keyedStore) setPrice(key int64, price float64) error {
-	var row orders.Order
-	if err := s.byKey(key, func(o *orders.Order) { row = *o }); err != nil {
+	var row tpch.Order
+	if err := s.byKey(key, func(o *tpch.Order) { row = *o }); err != nil {
 		return err
 	}
 	row.Price = price

@@ -5,7 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/pmcdb/pmcdb/internal/orders"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
 )
 
 // An entry is enough of a row to verify it. It has no pointers for the collector to follow.
@@ -17,7 +17,7 @@ type entry struct {
 
 var seed = maphash.MakeSeed()
 
-func entryOf(o *orders.Order) entry {
+func entryOf(o *tpch.Order) entry {
 	rest := *o
 	rest.Price = 0
 	return entry{o.Key, o.Customer, o.Price, maphash.Comparable(seed, rest)}
@@ -32,10 +32,10 @@ type model struct {
 	customers  []int64
 	byCustomer map[int64]uint64
 	total      uint64
-	last       orders.Order
+	last       tpch.Order
 }
 
-func (m *model) add(o *orders.Order) {
+func (m *model) add(o *tpch.Order) {
 	if m.byCustomer == nil {
 		m.byCustomer = map[int64]uint64{}
 	}
@@ -63,7 +63,7 @@ func (m *model) remove(i int) entry {
 func (m *model) pick(random *rand.Rand) int { return random.IntN(len(m.rows)) }
 
 // invent returns an order with the next key, for the customer of a random one.
-func (m *model) invent(random *rand.Rand) orders.Order {
+func (m *model) invent(random *rand.Rand) tpch.Order {
 	o := m.last
 	o.Key++
 	o.Customer = m.rows[m.pick(random)].customer

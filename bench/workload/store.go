@@ -5,21 +5,21 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/pmcdb/pmcdb/internal/orders"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
 )
 
 // A store holds ORDERS. Its reads may run concurrently.
 type store interface {
-	byKey(key int64, visit func(*orders.Order)) error
-	byCustomer(customer int64, visit func(*orders.Order)) error
-	scan(visit func(*orders.Order)) error
+	byKey(key int64, visit func(*tpch.Order)) error
+	byCustomer(customer int64, visit func(*tpch.Order)) error
+	scan(visit func(*tpch.Order)) error
 	aggregate() (totals, error)
-	insert(o *orders.Order) error
+	insert(o *tpch.Order) error
 	setPrice(key int64, price float64) error
 	delete(key int64) error
 }
 
-// CustomerIndex is the index that orders.CreateIndex makes.
+// CustomerIndex is the index that tpch.CreateIndex makes.
 const CustomerIndex = "ORDERS_CUSTKEY"
 
 // statements are what every store runs, each prepared once.
@@ -31,7 +31,7 @@ type statements struct {
 type layout struct{ create, insert, update string }
 
 // load creates, fills and indexes the table in one transaction. Indexing last is the fastest order for SQLite.
-func (s *statements) load(db *sql.DB, l layout, rows iter.Seq[*orders.Order], args func(*orders.Order) []any) error {
+func (s *statements) load(db *sql.DB, l layout, rows iter.Seq[*tpch.Order], args func(*tpch.Order) []any) error {
 	tx, err := db.Begin()
 	if err != nil {
 		return err
@@ -49,7 +49,7 @@ func (s *statements) load(db *sql.DB, l layout, rows iter.Seq[*orders.Order], ar
 			return err
 		}
 	}
-	if _, err := tx.Exec(orders.CreateIndex); err != nil {
+	if _, err := tx.Exec(tpch.CreateIndex); err != nil {
 		return err
 	}
 	if err := tx.Commit(); err != nil {
@@ -107,41 +107,41 @@ type columnStore struct {
 	db *sql.DB
 }
 
-func loadColumns(db *sql.DB, rows iter.Seq[*orders.Order]) (store, error) {
+func loadColumns(db *sql.DB, rows iter.Seq[*tpch.Order]) (store, error) {
 	s := &columnStore{db: db}
 	return s, s.load(db, layout{
-		create: orders.CreateTable,
-		insert: orders.Insert,
+		create: tpch.CreateTable,
+		insert: tpch.Insert,
 		update: "UPDATE orders SET o_totalprice = ? WHERE o_orderkey = ?",
 	}, rows, columns)
 }
 
-func columns(o *orders.Order) []any {
+func columns(o *tpch.Order) []any {
 	return []any{o.Key, o.Customer, o.Status, o.Price, o.Date, o.Priority, o.Clerk, o.ShipPriority, o.Comment}
 }
 
-func readColumns(stmt *sql.Stmt, visit func(*orders.Order), args ...any) error {
-	var o orders.Order
+func readColumns(stmt *sql.Stmt, visit func(*tpch.Order), args ...any) error {
+	var o tpch.Order
 	into := []any{&o.Key, &o.Customer, &o.Status, &o.Price, &o.Date, &o.Priority, &o.Clerk, &o.ShipPriority, &o.Comment}
 	return each(stmt, into, func() error { visit(&o); return nil }, args...)
 }
 
-func (s *columnStore) byKey(key int64, visit func(*orders.Order)) error {
+func (s *columnStore) byKey(key int64, visit func(*tpch.Order)) error {
 	return readColumns(s.selectKey, visit, key)
 }
 
-func (s *columnStore) byCustomer(customer int64, visit func(*orders.Order)) error {
+func (s *columnStore) byCustomer(customer int64, visit func(*tpch.Order)) error {
 	return readColumns(s.selectCustomer, visit, customer)
 }
 
-func (s *columnStore) scan(visit func(*orders.Order)) error { return readColumns(s.selectAll, visit) }
+func (s *columnStore) scan(visit func(*tpch.Order)) error { return readColumns(s.selectAll, visit) }
 
 func (s *columnStore) aggregate() (t totals, err error) {
 	err = s.db.QueryRow("SELECT count(*), sum(o_totalprice) FROM orders").Scan(&t.rows, &t.price)
 	return t, err
 }
 
-func (s *columnStore) insert(o *orders.Order) error { return changeOne(s.insertRow, columns(o)...) }
+func (s *columnStore) insert(o *tpch.Order) error { return changeOne(s.insertRow, columns(o)...) }
 
 func (s *columnStore) setPrice(key int64, price float64) error {
 	return changeOne(s.updateRow, price, key)

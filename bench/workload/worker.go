@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/pmcdb/pmcdb/internal/orders"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
 )
 
 var errWrong = errors.New("the result is wrong")
@@ -127,10 +127,10 @@ func (w *worker) query(stmt *sql.Stmt) error {
 // load makes the rows in batches, with the clock stopped.
 func (w *worker) load(*rand.Rand) (time.Duration, error) {
 	var making time.Duration
-	rows := func(yield func(*orders.Order) bool) {
-		batch := make([]orders.Order, 0, 1024)
+	rows := func(yield func(*tpch.Order) bool) {
+		batch := make([]tpch.Order, 0, 1024)
 		start := time.Now()
-		for o := range orders.All(w.config.Rows) {
+		for o := range tpch.Orders(w.config.Rows) {
 			w.model.add(&o)
 			if batch = append(batch, o); len(batch) < cap(batch) && len(w.model.rows) < w.config.Rows {
 				continue
@@ -156,9 +156,9 @@ func (w *worker) load(*rand.Rand) (time.Duration, error) {
 }
 
 // read times a query, whose rows must sum to want.
-func read(want uint64, query func(visit func(*orders.Order)) error) (time.Duration, error) {
+func read(want uint64, query func(visit func(*tpch.Order)) error) (time.Duration, error) {
 	var got uint64
-	elapsed, err := timed(func() error { return query(func(o *orders.Order) { got += entryOf(o).sum() }) })
+	elapsed, err := timed(func() error { return query(func(o *tpch.Order) { got += entryOf(o).sum() }) })
 	if err == nil && got != want {
 		err = errWrong
 	}
@@ -167,12 +167,12 @@ func read(want uint64, query func(visit func(*orders.Order)) error) (time.Durati
 
 func (w *worker) byKey(random *rand.Rand) (time.Duration, error) {
 	row := w.model.rows[w.model.pick(random)]
-	return read(row.sum(), func(visit func(*orders.Order)) error { return w.store.byKey(row.key, visit) })
+	return read(row.sum(), func(visit func(*tpch.Order)) error { return w.store.byKey(row.key, visit) })
 }
 
 func (w *worker) byCustomer(random *rand.Rand) (time.Duration, error) {
 	customer := w.model.customers[random.IntN(len(w.model.customers))]
-	return read(w.model.byCustomer[customer], func(visit func(*orders.Order)) error { return w.store.byCustomer(customer, visit) })
+	return read(w.model.byCustomer[customer], func(visit func(*tpch.Order)) error { return w.store.byCustomer(customer, visit) })
 }
 
 func (w *worker) scan(*rand.Rand) (time.Duration, error) { return read(w.model.total, w.store.scan) }

@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/audit"
-	findings "github.com/pmcdb/pmcdb/internal/audit/report"
-	"github.com/pmcdb/pmcdb/internal/csvfile"
-	"github.com/pmcdb/pmcdb/internal/display"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/audit"
+	findings "github.com/pmcdb/pmcdb/cmd/pmcdb/internal/audit/report"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/csvfile"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/display"
 )
 
 func init() { register(newAuditCommand) }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/admin"
+	"github.com/pmcdb/pmcdb/internal/ops/admin"
 )
 
 func init() { register(newBackupCommand) }

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/admin"
-	"github.com/pmcdb/pmcdb/internal/deploy"
+	"github.com/pmcdb/pmcdb/internal/ops/admin"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
 )
 
 func init() { register(newCertCommand) }

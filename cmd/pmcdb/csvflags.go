@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/csvfile"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/csvfile"
 )
 
 // addCSVFlags declares the flags that the CSV reader's messages refer to.

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/demo"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/demo"
 )
 
 func init() { register(newDemoCommand) }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/pmcdb/pmcdb/internal/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
 )
 
 // TestDeploymentScripts runs testdata/deploy/*.txtar. Each script has unused

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/transfer"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/transfer"
 )
 
 func init() { register(newDumpCommand) }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/display"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/display"
 )
 
 // The exit statuses, beside 0 for success.

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/cost"
-	"github.com/pmcdb/pmcdb/internal/progress"
-	"github.com/pmcdb/pmcdb/internal/transfer"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/cost"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/progress"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/transfer"
 )
 
 func init() { register(newImportCommand) }

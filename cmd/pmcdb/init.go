@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/cluster"
-	"github.com/pmcdb/pmcdb/internal/deploy"
-	"github.com/pmcdb/pmcdb/internal/pki"
+	"github.com/pmcdb/pmcdb/internal/identity/pki"
+	"github.com/pmcdb/pmcdb/internal/open/cluster"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
 )
 
 func init() { register(newInitCommand) }

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/admin"
-	"github.com/pmcdb/pmcdb/internal/connect"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/ops/admin"
 )
 
 func init() { register(newKeyCommand) }
@@ -73,7 +73,7 @@ Scripts give them in PMCDB_PASSPHRASE and PMCDB_NEW_PASSPHRASE.`,
 		if err != nil {
 			return err
 		}
-		if err := vault.Update(cmd.Context(), func(c *connect.Contents) error { c.Passphrase = passphrase; return nil }); err != nil {
+		if err := vault.Update(cmd.Context(), func(c *open.Contents) error { c.Passphrase = passphrase; return nil }); err != nil {
 			return err
 		}
 		if *remove {
@@ -85,15 +85,15 @@ Scripts give them in PMCDB_PASSPHRASE and PMCDB_NEW_PASSPHRASE.`,
 }
 
 // openVault unlocks a key file or a profile, named directly or by a DSN.
-func openVault(cmd *cobra.Command, name string) (*connect.Vault, error) {
+func openVault(cmd *cobra.Command, name string) (*open.Vault, error) {
 	cfg, err := parseDSN(name)
 	if info, statErr := os.Stat(name); statErr == nil && !info.IsDir() || statErr != nil && cfg.Path == name {
-		return connect.OpenFile(name, secrets(cmd))
+		return open.KeysIn(name, secrets(cmd))
 	}
 	if err != nil {
 		return nil, err
 	}
-	vault, err := connect.OpenVault(cfg, secrets(cmd))
+	vault, err := open.Keys(cfg, secrets(cmd))
 	if err == nil {
 		_, err = vault.Load()
 	}

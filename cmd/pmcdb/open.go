@@ -11,8 +11,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/connect"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
 )
 
 // An openMode says what to do about an embedded database that does not exist.
@@ -37,7 +37,7 @@ func withDatabase(cmd *cobra.Command, name string, mode openMode, body func(data
 	}
 	cfg.MustExist = cfg.MustExist || mode == mustExist
 	config, ask := driver.Config{DSN: name}, secrets(cmd).Prompt
-	handle, err := connect.OpenNamed(cmd.Context(), cfg, connect.Secrets{Prompt: func(file string) (_ string, err error) {
+	handle, err := open.Named(cmd.Context(), cfg, open.Secrets{Prompt: func(file string) (_ string, err error) {
 		config.Passphrase, err = ask(file)
 		return config.Passphrase, err
 	}})

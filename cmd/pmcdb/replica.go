@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/cluster"
-	"github.com/pmcdb/pmcdb/internal/deploy"
+	"github.com/pmcdb/pmcdb/internal/open/cluster"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

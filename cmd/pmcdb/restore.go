@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/admin"
-	"github.com/pmcdb/pmcdb/internal/connect"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/ops/admin"
 )
 
 func init() { register(newRestoreCommand) }
@@ -29,7 +29,7 @@ target's. So it also moves an embedded database to a deployment, and back.`,
 		if err != nil {
 			return err
 		}
-		var source *connect.Vault
+		var source *open.Vault
 		if *key != "" {
 			if source, err = openVault(cmd, *key); err != nil {
 				return err

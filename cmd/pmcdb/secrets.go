@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/pmcdb/pmcdb/internal/connect"
-	"github.com/pmcdb/pmcdb/internal/display"
-	"github.com/pmcdb/pmcdb/internal/dsn"
-	"github.com/pmcdb/pmcdb/internal/keyfile"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/display"
+	"github.com/pmcdb/pmcdb/internal/identity/keyfile"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
 )
 
 // newPassphraseEnv gives scripts a way to set a passphrase.
@@ -20,9 +20,9 @@ const newPassphraseEnv = "PMCDB_NEW_PASSPHRASE"
 var errNoTerminal = errors.New("there is no terminal")
 
 // secrets asks on the terminal for each protected file's passphrase, once.
-func secrets(cmd *cobra.Command) connect.Secrets {
+func secrets(cmd *cobra.Command) open.Secrets {
 	answers := map[string]string{}
-	return connect.Secrets{Prompt: func(file string) (passphrase string, err error) {
+	return open.Secrets{Prompt: func(file string) (passphrase string, err error) {
 		if answers[file] == "" {
 			answers[file], err = askSecret(cmd, fmt.Sprintf("Passphrase for %s: ", display.Line(file)))
 		}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/shell"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/shell"
 )
 
 func init() { register(newShellCommand) }

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/cost"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/cost"
 )
 
 func init() { register(newStatsCommand) }

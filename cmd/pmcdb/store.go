@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/deploy"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
 )
 
 func init() { register(newStoreCommand) }

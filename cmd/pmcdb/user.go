@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmcdb/pmcdb/internal/admin"
-	"github.com/pmcdb/pmcdb/internal/display"
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/display"
+	"github.com/pmcdb/pmcdb/internal/ops/admin"
 )
 
 func init() { register(newUserCommand) }

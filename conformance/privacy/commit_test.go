@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/deploy"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/view"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
+	"github.com/pmcdb/pmcdb/internal/ops/view"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

@@ -12,11 +12,11 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/cluster"
-	"github.com/pmcdb/pmcdb/internal/deploy"
-	"github.com/pmcdb/pmcdb/internal/mask"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/view"
+	"github.com/pmcdb/pmcdb/internal/open/cluster"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
+	"github.com/pmcdb/pmcdb/internal/ops/view"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

@@ -11,9 +11,9 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
-	"github.com/pmcdb/pmcdb/internal/cluster"
-	"github.com/pmcdb/pmcdb/internal/deploy"
-	"github.com/pmcdb/pmcdb/internal/view"
+	"github.com/pmcdb/pmcdb/internal/open/cluster"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
+	"github.com/pmcdb/pmcdb/internal/ops/view"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

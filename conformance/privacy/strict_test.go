@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
-	"github.com/pmcdb/pmcdb/internal/testenv"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

@@ -8,12 +8,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/deploy"
-	"github.com/pmcdb/pmcdb/internal/keyfile"
-	"github.com/pmcdb/pmcdb/internal/profile"
-	"github.com/pmcdb/pmcdb/internal/scheme"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/view"
+	"github.com/pmcdb/pmcdb/internal/identity/keyfile"
+	"github.com/pmcdb/pmcdb/internal/identity/profile"
+	"github.com/pmcdb/pmcdb/internal/ops/deploy"
+	"github.com/pmcdb/pmcdb/internal/ops/view"
+	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

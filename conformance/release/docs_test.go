@@ -9,9 +9,9 @@ import (
 	"testing"
 
 	_ "github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 func read(t *testing.T, path string) string {

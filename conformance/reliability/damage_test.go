@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/connect"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
@@ -157,7 +157,7 @@ func requireRefusal(s site, l *ledger) {
 		}
 	}
 	twin.Must(l.t, db.Close())
-	err := withClient(l.Database, func(h *connect.Handle) error {
+	err := withClient(l.Database, func(h *open.Handle) error {
 		_, err := h.Servers.SSS.Collect(l.t.Context(), &wire.CollectRequest{Vacuum: true})
 		return err
 	})

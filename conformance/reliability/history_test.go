@@ -14,8 +14,8 @@ import (
 	"github.com/mattn/go-sqlite3"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 const accounts = 6

@@ -14,7 +14,7 @@ import (
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/driver"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 const memoryCap = 1 << 30

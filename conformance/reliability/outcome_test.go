@@ -12,7 +12,7 @@ import (
 
 	"github.com/pmcdb/pmcdb/driver"
 	"github.com/pmcdb/pmcdb/internal/failpoint"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

@@ -9,13 +9,13 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/pmcdb/pmcdb/internal/admin"
-	"github.com/pmcdb/pmcdb/internal/client"
-	"github.com/pmcdb/pmcdb/internal/connect"
-	"github.com/pmcdb/pmcdb/internal/dsn"
-	"github.com/pmcdb/pmcdb/internal/need"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
+	"github.com/pmcdb/pmcdb/internal/ops/admin"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 	"github.com/pmcdb/pmcdb/servers"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
@@ -48,12 +48,12 @@ func deployed(t testing.TB) site {
 var sites = map[string]func(testing.TB) site{"embedded": embedded, "deployed": deployed}
 
 // withClient reaches below the driver, as the pmcdb command does.
-func withClient(database twin.Database, use func(*connect.Handle) error) error {
+func withClient(database twin.Database, use func(*open.Handle) error) error {
 	config, err := dsn.Parse(database.DSN)
 	if err != nil {
 		return err
 	}
-	handle, err := connect.Open(context.Background(), config, connect.Secrets{})
+	handle, err := open.Database(context.Background(), config, open.Secrets{})
 	if err != nil {
 		return err
 	}
@@ -62,7 +62,7 @@ func withClient(database twin.Database, use func(*connect.Handle) error) error {
 
 // check is "pmcdb check".
 func check(t *testing.T, database twin.Database) (report client.CheckReport, err error) {
-	err = withClient(database, func(h *connect.Handle) error {
+	err = withClient(database, func(h *open.Handle) error {
 		report, err = h.DB.Check(t.Context())
 		return err
 	})
@@ -73,7 +73,7 @@ func check(t *testing.T, database twin.Database) (report client.CheckReport, err
 func rotate(name string) error {
 	config, err := dsn.Parse(name)
 	if err == nil {
-		_, err = admin.Rotate(context.Background(), config, connect.Secrets{})
+		_, err = admin.Rotate(context.Background(), config, open.Secrets{})
 	}
 	return err
 }
@@ -93,7 +93,7 @@ func (s site) requireNoOrphans(t *testing.T) {
 	report, err := check(t, s.Database)
 	twin.Must(t, err)
 	for deadline := time.Now().Add(2 * wire.PinTTL); ; time.Sleep(time.Second) {
-		twin.Must(t, withClient(s.Database, func(h *connect.Handle) error {
+		twin.Must(t, withClient(s.Database, func(h *open.Handle) error {
 			_, err := h.Servers.SSS.Collect(t.Context(), &wire.CollectRequest{Vacuum: true})
 			return err
 		}))

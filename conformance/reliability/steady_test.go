@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

@@ -14,8 +14,8 @@ import (
 
 	"github.com/pmcdb/pmcdb/driver"
 	"github.com/pmcdb/pmcdb/internal/failpoint"
-	"github.com/pmcdb/pmcdb/internal/testenv"
-	"github.com/pmcdb/pmcdb/internal/twin"
+	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
 // Copies of the test binary read these.

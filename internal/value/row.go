@@ -7,7 +7,7 @@ import (
 )
 
 // Row is a sequence of encoded values. Equal values of equal kind have equal
-// bytes. The encoding is a stored format, which internal/scratch also reads
+// bytes. The encoding is a stored format, which internal/sql/scratch also reads
 // and writes in C.
 type Row []byte
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/pmcdb/pmcdb/internal/failpoint"
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/internal/access"
 	"github.com/pmcdb/pmcdb/servers/internal/stored"
 	"github.com/pmcdb/pmcdb/servers/store"

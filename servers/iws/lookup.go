@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

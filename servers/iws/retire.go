@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/pmcdb/pmcdb/internal/failpoint"
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/internal/access"
 	"github.com/pmcdb/pmcdb/servers/internal/stored"
 	"github.com/pmcdb/pmcdb/servers/store"

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/internal/access"
 	"github.com/pmcdb/pmcdb/servers/internal/stored"
 	"github.com/pmcdb/pmcdb/servers/store"

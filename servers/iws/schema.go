@@ -7,7 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/internal/stored"
 	"github.com/pmcdb/pmcdb/servers/store"
 	"github.com/pmcdb/pmcdb/servers/wire"

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 

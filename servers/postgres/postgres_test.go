@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pmcdb/pmcdb/internal/need"
+	"github.com/pmcdb/pmcdb/internal/test/need"
 	st "github.com/pmcdb/pmcdb/servers/internal/servertest"
 	"github.com/pmcdb/pmcdb/servers/postgres"
 	"github.com/pmcdb/pmcdb/servers/store"

@@ -10,7 +10,7 @@ import (
 	"github.com/minio/minio-go/v7"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/store"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )

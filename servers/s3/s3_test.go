@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
-	"github.com/pmcdb/pmcdb/internal/need"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/test/need"
 	st "github.com/pmcdb/pmcdb/servers/internal/servertest"
 	"github.com/pmcdb/pmcdb/servers/s3"
 	"github.com/pmcdb/pmcdb/servers/store"

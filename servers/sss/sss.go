@@ -10,7 +10,7 @@ import (
 	"log/slog"
 	"sync/atomic"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/internal/access"
 	"github.com/pmcdb/pmcdb/servers/internal/buffer"
 	"github.com/pmcdb/pmcdb/servers/internal/sqlstore"

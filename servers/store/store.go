@@ -9,7 +9,7 @@ import (
 	"context"
 	"math"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 )
 
 // Value is a small named value.

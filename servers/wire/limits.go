@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 )
 
 // Limits that every server enforces, with [ErrLimit].

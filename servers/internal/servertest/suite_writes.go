@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/iws"
 	"github.com/pmcdb/pmcdb/servers/sss"
 	"github.com/pmcdb/pmcdb/servers/store"

@@ -3,7 +3,7 @@ package sqlstore
 import (
 	"context"
 
-	"github.com/pmcdb/pmcdb/internal/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/store"
 )
 

@@ -1,0 +1,172 @@
+package audit
+
+import (
+	"errors"
+	"iter"
+	"slices"
+	"strconv"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/pmcdb/pmcdb/cmd/pmcdb/internal/audit/infer"
+	"github.com/pmcdb/pmcdb/internal/ops/view"
+	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// isBulk picks the messages that are only masked bytes, of a length that other
+// messages give. The tests in conformance/privacy look inside them.
+func isBulk(m proto.Message) bool {
+	switch m.(type) {
+	case *wire.Records, *wire.Pads, *wire.Witnesses, *wire.StageRequest, *wire.FetchReply, *wire.GroupBatch:
+		return true
+	}
+	return false
+}
+
+// An observer turns recorded messages into what package infer works on. It has
+// no key, and never learns what was asked.
+type observer struct {
+	groups  map[groupKey]group
+	primary uint64 // of the table's two indexes, the one by row id
+}
+
+type groupKey struct{ index, prefix uint64 }
+
+func keyOf(g *wire.Group) groupKey { return groupKey{g.GetIndex(), g.GetPrefix()} }
+
+func (k groupKey) id() infer.GroupID { return infer.GroupID(strconv.FormatUint(k.prefix, 2)) }
+
+// A group is what the stores hold of one.
+type group struct {
+	key                    groupKey
+	runs                   map[uint64]*wire.Run
+	records, width, header int
+}
+
+func (g group) bytes() int64 { return int64(g.records) * int64(g.width) }
+
+// values works out the number of values from the length of the sealed header.
+func (g group) values() int {
+	codec := scheme.Codec{Instance: anyKeys()}
+	for n := 1; n <= min(g.header, g.records); n++ {
+		if g.records%n != 0 {
+			continue
+		}
+		like := scheme.Header{Runs: slices.Repeat([]scheme.Run{{Tau: g.records / n}}, len(g.runs)), Values: make([]scheme.Value, n)}
+		if len(codec.SealHeader(&like)) == g.header {
+			return n
+		}
+	}
+	return 0
+}
+
+// anyKeys seal headers that are only measured.
+var anyKeys = sync.OnceValue(func() *scheme.Instance { return scheme.NewInstance(scheme.NewKeys(1), 1) })
+
+// observe follows the commits in v.
+func (o *observer) observe(v view.View) {
+	if o.groups == nil {
+		o.groups = map[groupKey]group{}
+	}
+	for commit := range view.Messages[*wire.CommitRequest](v) {
+		for _, ref := range commit.GetDeletes() {
+			delete(o.groups, groupKey{ref.GetIndex(), ref.GetPrefix()})
+		}
+		for _, put := range commit.GetPuts() {
+			o.put(put)
+		}
+	}
+}
+
+func (o *observer) put(put *wire.Group) {
+	g := group{key: keyOf(put), runs: map[uint64]*wire.Run{}, header: len(put.GetHeader())}
+	for _, run := range put.GetRuns() {
+		if kept := o.groups[g.key].runs[run.GetId()]; kept != nil {
+			run = kept
+		}
+		g.runs[run.GetId()] = run
+		g.records, g.width = g.records+int(run.GetRecords()), max(g.width, int(run.GetWidth()))
+	}
+	o.groups[g.key] = g
+}
+
+func (o *observer) searchedGroups() iter.Seq[group] {
+	return func(yield func(group) bool) {
+		for key, g := range o.groups {
+			if key.index != o.primary && !yield(g) {
+				return
+			}
+		}
+	}
+}
+
+// meanGroupBytes returns the size of a random value's group.
+func (o *observer) meanGroupBytes() int64 {
+	var sum, n int64
+	for g := range o.searchedGroups() {
+		values := int64(g.values())
+		sum, n = sum+values*g.bytes(), n+values
+	}
+	return sum / max(1, n)
+}
+
+// newTrace starts a trace from the stored data as it is now.
+func (o *observer) newTrace() *infer.Trace {
+	t := &infer.Trace{Stored: map[infer.GroupID]infer.Shape{}}
+	for key, g := range o.groups {
+		if key.index != o.primary {
+			t.Stored[key.id()] = infer.Shape{Records: g.records, Values: g.values()}
+		} else {
+			t.Primary = append(t.Primary, g.records)
+		}
+	}
+	return t
+}
+
+// sightLookup describes the first search in v.
+func (o *observer) sightLookup(v view.View) (infer.Sighting, error) {
+	lookups := v.Lookups()
+	if len(lookups) == 0 {
+		return infer.Sighting{}, errors.New("the servers saw no search: a group has outgrown the size limit, so use a smaller --lambda")
+	}
+	l := lookups[0]
+	return infer.Sighting{Group: keyOf(l.Group).id(), Matches: len(l.Positions), Places: fingerprint(l.Positions)}, nil
+}
+
+// sightUpdate describes an update: its search, and then the groups it wrote.
+func (o *observer) sightUpdate(v view.View) (infer.Sighting, error) {
+	seen, err := o.sightLookup(v)
+	if err != nil {
+		return seen, err
+	}
+	key := keyOf(v.Lookups()[0].Group)
+	before := o.groups[key]
+	o.observe(v)
+
+	var primary []uint64
+	for _, g := range v.Written() {
+		if g.GetIndex() == o.primary {
+			primary = append(primary, g.GetPrefix())
+		}
+	}
+	seen.Written, seen.Places = len(primary), fingerprint(primary)
+	// A new tail run pads every value to a tombstone and a row for each row changed.
+	if after := o.groups[key]; len(after.runs) > len(before.runs) && after.values() > 0 {
+		seen.Changed = (after.records - before.records) / after.values() / 2
+	}
+	return seen, nil
+}
+
+// sightInsert returns the groups of the searched index that an insert wrote.
+func (o *observer) sightInsert(v view.View) []infer.GroupID {
+	o.observe(v)
+	var written []infer.GroupID
+	for _, g := range v.Written() {
+		if g.GetIndex() != o.primary {
+			written = append(written, keyOf(g).id())
+		}
+	}
+	return written
+}

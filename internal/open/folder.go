@@ -1,0 +1,121 @@
+package open
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	sqlite3 "github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/servers"
+)
+
+// unfinished is a file that a folder holds from before its stores exist until
+// their first commit. It tells a creation that was cut short, which is safe to
+// finish, from a database that has lost a store.
+const unfinished = "unfinished"
+
+var storeFiles = []string{servers.SSSFile, servers.IWSFile}
+
+func openFolder(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, error) {
+	if isComplete(cfg.Path) {
+		return openStores(ctx, cfg, secrets, client.Open)
+	}
+	info, err := os.Stat(cfg.Path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && !cfg.MustExist && !cfg.ReadOnly:
+		if _, err := os.Stat(filepath.Dir(filepath.Clean(cfg.Path))); err != nil {
+			return nil, cannotOpen(err)
+		}
+	case err != nil:
+		return nil, cannotOpen(err)
+	case !info.IsDir() && (info.Size() > 0 || !info.Mode().IsRegular()):
+		return nil, notAFolder(cfg.Path)
+	case !info.IsDir() && cfg.ReadOnly:
+		// To SQLite, an empty file is an empty database.
+		cfg.Path = ""
+		return openMemory(ctx, cfg, secrets)
+	}
+	return createFolder(ctx, cfg, secrets)
+}
+
+// cannotOpen is go-sqlite3's error for a path that it cannot use.
+func cannotOpen(cause error) error {
+	errno, _ := errors.AsType[syscall.Errno](cause)
+	return sqlite3.Error{Code: sqlite3.ErrCantOpen, ExtendedCode: sqlite3.ErrNoExtended(sqlite3.ErrCantOpen), SystemErrno: errno}
+}
+
+// notAFolder does not look inside the file: closing it would drop the locks of
+// any SQLite connection that this process has to it.
+func notAFolder(path string) error {
+	if strings.HasSuffix(path, ".profile") {
+		return fmt.Errorf("%s is a file, not a pmcdb folder: to open it as a profile, write pmcdb:%[1]s", path)
+	}
+	return fmt.Errorf("%s is a plain SQLite database or another file, not a pmcdb folder: "+
+		"copy a SQLite database into a new one with 'pmcdb import NEW.db %[1]s'", path)
+}
+
+// statStores returns those of a folder's stores that exist.
+func statStores(dir string) []fs.FileInfo {
+	var found []fs.FileInfo
+	for _, name := range storeFiles {
+		if info, err := os.Stat(filepath.Join(dir, name)); err == nil {
+			found = append(found, info)
+		}
+	}
+	return found
+}
+
+// isComplete looks for the stores first, since the marker is older than they are.
+func isComplete(dir string) bool {
+	return len(statStores(dir)) == len(storeFiles) && !exists(filepath.Join(dir, unfinished))
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+func openStores(ctx context.Context, cfg dsn.Config, secrets Secrets, open opener) (*Handle, error) {
+	vault, err := Keys(cfg, secrets)
+	if err != nil {
+		return nil, err
+	}
+	l, release, err := acquireFolder(ctx, cfg)
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", cfg.Path, err)
+	}
+	h, err := share(ctx, sessionKey{local: l, secret: vault.digest(), groupLimit: cfg.MaxGroup}, func() (*session, error) {
+		return l.newSession(ctx, cfg, vault, open)
+	})
+	if err != nil {
+		return nil, errors.Join(err, release())
+	}
+	return h.also(release), nil
+}
+
+func acquireFolder(ctx context.Context, cfg dsn.Config) (*local, func() error, error) {
+	dir, err := filepath.Abs(cfg.Path)
+	if err == nil {
+		dir, err = filepath.EvalSymlinks(dir)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	replaced := func(l *local) bool { return !slices.EqualFunc(l.stores, statStores(dir), os.SameFile) }
+	return locals.acquire(ctx, localKey{dsn.Embedded, dir, cfg.ReadOnly}, replaced, func() (*local, error) {
+		l, err := newLocal(servers.Config{Dir: dir, ReadOnly: cfg.ReadOnly})
+		if err == nil {
+			l.stores = statStores(dir)
+		}
+		return l, err
+	})
+}

@@ -1,0 +1,92 @@
+package client_test
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
+	"github.com/pmcdb/pmcdb/internal/test/need"
+	"github.com/pmcdb/pmcdb/internal/test/tpch"
+	"github.com/pmcdb/pmcdb/internal/value"
+	"github.com/pmcdb/pmcdb/servers"
+)
+
+// onDisk is a world with no tap, whose stores are files.
+func onDisk(t testing.TB) *world {
+	w := &world{TB: t, ctx: t.Context(), keys: scheme.NewKeys(1)}
+	w.start(servers.Config{Dir: t.TempDir()}, client.Options{})
+	return w
+}
+
+func orderRows() (rows []value.Row) {
+	n := tpch.PaperRows / 10
+	if need.Long() {
+		n = tpch.PaperRows
+	}
+	for order := range tpch.Orders(n) {
+		rows = append(rows, order.Row())
+	}
+	return rows
+}
+
+func (w *world) loadOrders(rows []value.Row, lambda int) *people {
+	table := client.Table{ID: client.NewTableID(), Indexes: []client.Index{index("key", 0, 10), index("customer", 1, lambda)}}
+	w.must(w.commit(w.db, client.Changes{
+		Catalog: &client.Catalog{Tables: []client.Table{table}}, Tables: []client.TableChange{{Table: table.ID, Added: rows}},
+	}))
+	return &people{world: w, id: table.ID}
+}
+
+func TestOneGroupHasThePapersDummies(t *testing.T) {
+	if !need.Long() {
+		t.Skip("it stores a gigabyte: set PMCDB_TEST_LONG=1")
+	}
+	w := onDisk(t)
+	p := w.loadOrders(orderRows(), client.LambdaAll)
+	w.must(w.db.Vacuum(w.ctx, 0))
+	if s := w.stats("customer"); s.Dummies != 2_599_836 || s.Values != 99_996 {
+		t.Errorf("%+v", s)
+	}
+	if answers, err := w.db.Lookup(w.ctx, w.catalog(), p.probes(w.catalog(), 1, 1)); err != nil || len(answers[0]) != 6 {
+		t.Errorf("customer 1 has %d orders, error %v", len(answers), err)
+	}
+}
+
+func BenchmarkLoad(b *testing.B) {
+	rows := orderRows()
+	b.ReportAllocs()
+	for b.Loop() {
+		onDisk(b).loadOrders(rows, 10)
+	}
+}
+
+func BenchmarkOrders(b *testing.B) {
+	w, rows := onDisk(b), orderRows()
+	p, catalog := w.loadOrders(rows, 10), w.catalog()
+	run := func(name string, once func() error) {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				if err := once(); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+	for position, name := range []string{"key", "customer"} {
+		probes := p.probes(catalog, position, 0)
+		run(name, func() error {
+			probes[0].Key[0] = rows[rand.IntN(len(rows))].At(position)
+			_, err := w.db.Lookup(w.ctx, catalog, probes)
+			return err
+		})
+	}
+	tx := w.begin()
+	run("scan", func() error { return tx.Scan(w.ctx, p.id, func([]value.Row) error { return nil }) })
+	tx.Close()
+	run("update", func() error {
+		row := rows[rand.IntN(len(rows)):][:1]
+		return w.commit(w.db, client.Changes{Tables: []client.TableChange{{Table: p.id, Removed: row, Added: row}}})
+	})
+}

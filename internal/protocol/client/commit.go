@@ -1,0 +1,195 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/pmcdb/pmcdb/internal/failpoint"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/value"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+var (
+	pointLocked  = failpoint.New("client.commit.locked")
+	pointSplit   = failpoint.New("client.commit.split")
+	pointMerge   = failpoint.New("client.commit.merge")
+	pointStage   = failpoint.New("client.commit.stage")
+	pointStaged  = failpoint.New("client.commit.staged")
+	pointReply   = failpoint.New("client.commit.reply")
+	pointOutcome = failpoint.New("client.commit.outcome")
+)
+
+// Changes is everything that one commit does.
+type Changes struct {
+	// Catalog is nil if the schema stays. Tables and indexes that it lacks are
+	// dropped. Its Version and Strict are ignored.
+	Catalog *Catalog
+	Tables  []TableChange
+	// NoSync lets the servers acknowledge before their disks do.
+	NoSync bool
+}
+
+// TableChange is the net change to one table. An update is a removal and an addition.
+type TableChange struct {
+	Table TableID
+	// Removed holds rows as they are stored.
+	Removed, Added []value.Row
+	// Meta replaces the counters' Meta, unless it is nil.
+	Meta []byte
+	// All is the table's whole new content, from which its new indexes are
+	// built. It may be nil if Added is that too.
+	All []value.Row
+}
+
+// Commit applies the changes and ends the transaction, whatever the result. It
+// takes the write lock if the transaction lacks it and nobody holds it. Unless
+// the error is ErrOutcomeUnknown, an error means that nothing was applied.
+func (tx *Tx) Commit(ctx context.Context, changes Changes) error {
+	if changes.Catalog == nil && len(changes.Tables) == 0 {
+		tx.Close()
+		return nil
+	}
+	return tx.commit(ctx, commitTries, changes.NoSync, func(w *writer) error {
+		if changes.Catalog != nil {
+			next := *changes.Catalog
+			next.Strict = tx.catalog.Strict
+			if err := w.setCatalog(ctx, &next, tx.catalog.bound.keys.Generation); err != nil {
+				return err
+			}
+		}
+		return w.changeTables(ctx, changes.Tables)
+	})
+}
+
+// commitTries bounds how often a commit starts over after losing its lock, as
+// it may while the IWS restarts.
+const commitTries = 3
+
+// commit runs prepare under the lock and commits what it wrote. A new attempt
+// is safe: the last one's epoch is fenced, and the lock is given only at the
+// same version, so the changes can never apply twice.
+func (tx *Tx) commit(ctx context.Context, tries int, noSync bool, prepare func(*writer) error) error {
+	defer tx.Close()
+	for try := 1; ; try++ {
+		if err := tx.Lock(ctx, 0); errors.Is(err, ErrBusy) && try > 1 {
+			return errFenced
+		} else if err != nil {
+			return err
+		}
+		w := &writer{tx: tx, catalog: tx.catalog}
+		w.stager.db, w.stager.epoch, w.stager.noSync = tx.db, mask.Epoch(tx.lock.id.GetEpoch()), noSync
+		err := w.attempt(ctx, prepare)
+		if denied, ok := errors.AsType[*DeniedError](err); ok {
+			denied.name(w.catalog)
+		}
+		if errors.Is(err, ErrSnapshotExpired) {
+			return ErrStale
+		}
+		if _, lost := errors.AsType[notApplied](err); try == tries || !lost && !errors.Is(err, errFenced) {
+			return err
+		}
+		tx.lock.release()
+		tx.lock = nil
+	}
+}
+
+// notApplied is a failure to reach the IWS, after which it has confirmed that the commit did not happen.
+type notApplied struct{ error }
+
+func (e notApplied) Unwrap() error { return e.error }
+
+func (w *writer) attempt(ctx context.Context, prepare func(*writer) error) error {
+	if err := pointLocked.Hit(); err != nil {
+		return err
+	}
+	if err := prepare(w); err != nil {
+		return err
+	}
+	if err := w.stager.flush(ctx); err != nil {
+		return err
+	}
+	if err := cmp.Or(pointStaged.Hit(), ctx.Err()); err != nil {
+		return err
+	}
+	tx := w.tx
+	_, err := tx.db.iws.Commit(ctx, wire.Messages(w.messages()...))
+	if err == nil {
+		err = pointReply.Hit()
+	}
+	if err != nil {
+		if err := tx.resolve(ctx, err); err != nil {
+			return err
+		}
+	}
+	tx.lock.end()
+	for _, e := range w.edits {
+		e.committed()
+	}
+	tx.version, tx.catalog, tx.ledger, tx.states = tx.version+1, tx.db.adopt(w.catalog), nil, nil
+	return nil
+}
+
+// resolve finds out whether a commit that reported an error happened after all,
+// and returns nil if it did. Asking fences the epoch, so the answer is final.
+func (tx *Tx) resolve(ctx context.Context, cause error) error {
+	refusals := []error{wire.ErrDenied, wire.ErrRevoked, wire.ErrFenced, wire.ErrStale, wire.ErrInvalid, wire.ErrLimit, wire.ErrNoKey}
+	if slices.ContainsFunc(refusals, func(refusal error) bool { return errors.Is(cause, refusal) }) {
+		return tx.db.translate("IWS", cause)
+	}
+	// The caller's own cancellation may be the cause, so the question outlives it.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tx.db.options.Patience+wire.LockTTL)
+	defer cancel()
+	var outcome *wire.CommitReply
+	err := tx.db.call(ctx, "IWS", func() (err error) {
+		if err = pointOutcome.Hit(); err == nil {
+			outcome, err = tx.db.iws.Outcome(ctx, tx.lock.id)
+		}
+		return err
+	})
+	switch {
+	case err != nil:
+		// Neither is wrapped: a caller that saw "unavailable" might try again.
+		return fmt.Errorf("%w: read the data to see whether it was applied (commit: %s; asking again: %s)", ErrOutcomeUnknown, cause.Error(), err.Error())
+	case outcome.GetVersion() != 0:
+		return nil
+	case errors.Is(cause, wire.ErrUnavailable):
+		return notApplied{tx.db.translate("IWS", cause)}
+	default:
+		return tx.db.translate("IWS", cause)
+	}
+}
+
+// messages cuts the commit into messages of bounded size.
+func (w *writer) messages() []*wire.CommitRequest {
+	last := &wire.CommitRequest{Epoch: uint64(w.stager.epoch), NoSync: w.stager.noSync, Counters: w.counters}
+	if w.catalog != w.tx.catalog {
+		last.Catalog = w.catalog.seal()
+	}
+	messages, size := []*wire.CommitRequest{last}, 0
+	room := func(n int) *wire.CommitRequest {
+		const leastShare = 64
+		if size += n + leastShare; size > wire.ChunkSize {
+			last, size = &wire.CommitRequest{}, n
+			messages = append(messages, last)
+		}
+		return last
+	}
+	for _, e := range w.edits {
+		if e.cleared {
+			last.Clears = append(last.Clears, e.store.id)
+		}
+		for _, ref := range e.deletes {
+			m := room(0)
+			m.Deletes = append(m.Deletes, ref)
+		}
+		for _, put := range e.puts {
+			m := room(len(put.GetHeader()))
+			m.Puts = append(m.Puts, put)
+		}
+	}
+	return messages
+}

@@ -1,0 +1,156 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"strconv"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/ordered"
+	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// Counters describe one table at one version.
+type Counters struct {
+	Rows int64
+	// Indexes follows the order of the table's Indexes.
+	Indexes []IndexSize
+	// Meta belongs to the caller.
+	Meta []byte
+}
+
+// IndexSize is what the servers can see of an index's size.
+type IndexSize struct {
+	Groups, Records, Bytes int64
+	ScanOnly               bool
+}
+
+// tableState is what a table's sealed counters hold. Every commit to the table rewrites it.
+type tableState struct {
+	rows      int64
+	meta      []byte
+	instances map[uint64]instanceState
+	// trees are the ordered indexes that a transaction has opened. They are not stored.
+	trees map[IndexID]*ordered.Tree
+}
+
+type instanceState struct {
+	IndexSize
+	// digest covers the headers of all the instance's groups.
+	digest scheme.Digest
+	// root is that of the ordered index whose nodes the instance holds.
+	root []byte
+}
+
+// tally counts a group in, or with sign -1 out.
+func (s *instanceState) tally(sign int64, h *scheme.Header, digest scheme.Digest) {
+	s.add(&instanceState{IndexSize: IndexSize{Groups: sign, Records: sign * int64(h.Records()), Bytes: sign * h.Bytes()}, digest: digest})
+}
+
+func (s *instanceState) add(other *instanceState) {
+	s.Groups += other.Groups
+	s.Records += other.Records
+	s.Bytes += other.Bytes
+	s.digest.Toggle(other.digest)
+}
+
+// Counters returns a table's counters, or a *DeniedError if the user may not read it.
+func (tx *Tx) Counters(ctx context.Context, id TableID) (Counters, error) {
+	t, state, err := tx.table(ctx, id)
+	if err != nil {
+		return Counters{}, err
+	}
+	c := Counters{Rows: state.rows, Meta: state.meta, Indexes: make([]IndexSize, len(t.indexes))}
+	for i, x := range t.indexes {
+		c.Indexes[i] = state.instances[x.store.id].IndexSize
+	}
+	return c, nil
+}
+
+var errNoTable = errors.New("client: the catalog has no such table or index")
+
+// table returns a table with its state at the snapshot, which is read-only.
+func (tx *Tx) table(ctx context.Context, id TableID) (*table, *tableState, error) {
+	t := tx.catalog.bound.tables[id]
+	if t == nil {
+		return nil, nil, errNoTable
+	}
+	if state := tx.states[id]; state != nil {
+		return t, state, nil
+	}
+	sealed, err := tx.sealedCounters(ctx, t)
+	if err != nil {
+		return nil, nil, err
+	}
+	state, err := t.openState(sealed)
+	if err != nil {
+		tx.db.ledger.Store(nil)
+		return nil, nil, err
+	}
+	if tx.states == nil {
+		tx.states = map[TableID]*tableState{}
+	}
+	tx.states[id] = state
+	return t, state, nil
+}
+
+func (t *table) openState(sealed *wire.Counters) (*tableState, error) {
+	plain, err := t.keys.vault.Open(sealed.GetSealed(), countersContext(t.ID, Version(sealed.GetVersion())), "a table's counters")
+	if errors.Is(err, ErrWrongKey) {
+		return nil, damaged("a table's counters are under other keys")
+	} else if err != nil {
+		return nil, err
+	}
+	state, err := decodeState(plain)
+	if err != nil {
+		return nil, err
+	}
+	for _, in := range t.instances() {
+		if _, ok := state.instances[in.id]; !ok {
+			return nil, damaged("a table's counters belong to another catalog")
+		}
+	}
+	return state, nil
+}
+
+func countersContext(table TableID, version Version) string {
+	return "counters/" + strconv.FormatUint(uint64(table), 10) + "/" + strconv.FormatUint(uint64(version), 10)
+}
+
+func (t *table) sealState(s *tableState, version Version) *wire.Counters {
+	return &wire.Counters{Table: uint64(t.ID), Sealed: t.keys.vault.Seal(s.encode(t.instances()), countersContext(t.ID, version))}
+}
+
+func (s *tableState) encode(instances []*instance) []byte {
+	e := make(encoder, 0, 512)
+	e.number(uint64(s.rows))
+	e.bytes(s.meta)
+	e.count(len(instances))
+	for _, in := range instances {
+		state := s.instances[in.id]
+		e.number(in.id)
+		e.number(uint64(state.Groups))
+		e.number(uint64(state.Records))
+		e.number(uint64(state.Bytes))
+		e.flag(state.ScanOnly)
+		e = append(e, state.digest[:]...)
+		e.bytes(state.root)
+	}
+	return e.padded()
+}
+
+func decodeState(plain []byte) (*tableState, error) {
+	d := &decoder{rest: plain}
+	s := &tableState{rows: int64(d.number()), meta: d.bytes(), instances: map[uint64]instanceState{}}
+	d.list(func() {
+		id := d.number()
+		state := instanceState{IndexSize: IndexSize{int64(d.number()), int64(d.number()), int64(d.number()), d.flag()}}
+		copy(state.digest[:], d.take(len(state.digest)))
+		state.root = d.bytes()
+		s.instances[id] = state
+	})
+	if d.failed || s.rows < 0 {
+		return nil, damaged("a table's counters are malformed")
+	}
+	return s, nil
+}

@@ -1,0 +1,186 @@
+package client
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// edit is what one commit does to one instance.
+type edit struct {
+	w     *writer
+	store *instance
+	// cleared says that all the instance's stored groups go.
+	cleared bool
+
+	mu      sync.Mutex
+	state   instanceState
+	puts    []*wire.Group
+	deletes []*wire.GroupRef
+}
+
+// draft is a group to write, with the stored runs that it keeps.
+type draft struct {
+	scheme.Draft
+	kept []*wire.Run
+}
+
+// build fills an instance that has no groups with sorted items.
+func (e *edit) build(ctx context.Context, policy *scheme.Policy, items []scheme.Item) error {
+	built, err := policy.Build(items)
+	if err != nil {
+		return err
+	}
+	return e.write(ctx, appendDrafts(nil, built, nil))
+}
+
+func appendDrafts(drafts []draft, more []scheme.Draft, stored []*wire.Run) []draft {
+	drafts = slices.Grow(drafts, len(more))
+	for _, d := range more {
+		drafts = append(drafts, draft{d, stored[:d.Kept]})
+	}
+	return drafts
+}
+
+// apply makes sorted changes to the instance's stored groups.
+func (e *edit) apply(ctx context.Context, policy *scheme.Policy, changes []scheme.Item) error {
+	if len(changes) == 0 {
+		return nil
+	}
+	groups, err := e.w.tx.covering(ctx, e.store, changes)
+	if err != nil {
+		return err
+	}
+	cuts := batchGroups(groups)
+	return parallel(ctx, len(cuts), func(ctx context.Context, i int) error {
+		defer clear(cuts[i])
+		drafts, err := e.redraft(ctx, policy, cuts[i])
+		if err != nil {
+			return err
+		}
+		return e.write(ctx, drafts)
+	})
+}
+
+// redraft reads what the changes need of some groups, and drafts their successors.
+func (e *edit) redraft(ctx context.Context, policy *scheme.Policy, groups []group) ([]draft, error) {
+	s := newSearcher()
+	defer s.free()
+	for i := range groups {
+		g := &groups[i]
+		if err := e.store.openHeader(&s.codec, &g.header, g.stored); err != nil {
+			return nil, err
+		}
+		g.keep = policy.Keep(&g.header, g.changes)
+	}
+	if _, err := e.w.tx.readRuns(ctx, &s.codec, groups, policy.Identify); err != nil {
+		return nil, err
+	}
+	drafts := make([]draft, 0, len(groups))
+	for i := range groups {
+		g := &groups[i]
+		next, err := policy.Apply(&g.header, g.keep, g.items, g.changes)
+		if err == nil && len(next) > 1 {
+			err = pointSplit.Hit()
+		} else if err == nil && g.keep < len(g.header.Runs) && len(g.header.Runs) > 1 {
+			err = pointMerge.Hit()
+		}
+		if err != nil {
+			return nil, err
+		}
+		e.retire(&s.codec, g, len(next) > 1)
+		drafts = appendDrafts(drafts, next, g.stored.GetRuns())
+	}
+	return drafts, nil
+}
+
+// retire counts an opened group out. Unless it is deleted, a put will replace it.
+func (e *edit) retire(codec *scheme.Codec, g *group, deleted bool) {
+	digest := codec.Digest(g.stored.GetHeader())
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.state.tally(-1, &g.header, digest)
+	if deleted {
+		e.deletes = append(e.deletes, &wire.GroupRef{Index: e.store.id, Prefix: g.stored.GetPrefix()})
+	}
+}
+
+// giveUp replaces the instance, and all that the edit has done, by a scan-only root.
+func (e *edit) giveUp(ctx context.Context, stored bool) error {
+	e.cleared, e.puts, e.deletes = stored, nil, nil
+	e.state = instanceState{IndexSize: IndexSize{ScanOnly: true}}
+	return e.write(ctx, []draft{{Draft: scheme.ScanOnlyRoot()}})
+}
+
+// newRunBytes returns the size of the run that a draft adds.
+func newRunBytes(d *draft) int64 {
+	if d.Kept == len(d.Header.Runs) {
+		return 0
+	}
+	return int64(d.Header.Runs[d.Kept].Records) * int64(d.Header.Width)
+}
+
+// write seals drafts on all cores, stages their runs and queues their headers.
+func (e *edit) write(ctx context.Context, drafts []draft) error {
+	if len(drafts) == 0 {
+		return nil
+	}
+	cuts := batches(drafts, wire.ChunkSize, newRunBytes)
+	return parallel(ctx, len(cuts), func(ctx context.Context, i int) error {
+		defer clear(cuts[i])
+		return e.seal(ctx, cuts[i])
+	})
+}
+
+// seal handles drafts whose new runs fit one chunk together, or a single draft.
+func (e *edit) seal(ctx context.Context, drafts []draft) error {
+	// A new codec draws new randomness, which no copy of this process can share.
+	codec := &scheme.Codec{Instance: e.store.keys}
+	var (
+		writer scheme.RunWriter
+		added  instanceState
+	)
+	p, puts := parcel{memory: newChunk()}, make([]*wire.Group, len(drafts))
+	for i := range drafts {
+		d := &drafts[i]
+		put := &wire.Group{Index: e.store.id, Prefix: uint64(d.Header.Prefix.Node()), Generation: e.store.generation}
+		for _, kept := range d.kept {
+			put.Runs = append(put.Runs, &wire.Run{Id: kept.GetId()})
+		}
+		if run := writer.Start(codec, &d.Draft); run != nil {
+			seed, size := run.Seed, int(newRunBytes(d))
+			described := &wire.Run{Records: uint32(run.Records), Width: uint32(d.Header.Width), Seed: seed[:]}
+			if put.Runs = append(put.Runs, described); size <= len(p.memory) {
+				piece := &wire.Piece{Table: uint64(e.store.table), Data: p.memory[p.used:][:size]}
+				writer.Write(piece.GetData(), 0)
+				p.pieces, p.runs, p.used = append(p.pieces, piece), append(p.runs, described), p.used+size
+			} else if err := e.w.stager.uploadBig(ctx, e.store.table, described, &writer); err != nil {
+				return err
+			}
+		}
+		put.Header, puts[i] = codec.SealHeader(&d.Header), put
+		added.tally(1, &d.Header, codec.Digest(put.GetHeader()))
+	}
+	e.mu.Lock()
+	e.state.add(&added)
+	e.puts = append(e.puts, puts...)
+	e.mu.Unlock()
+	if p.used == 0 {
+		chunks.Put(p.memory)
+		return nil
+	}
+	return e.w.stager.add(ctx, p)
+}
+
+// committed tells the trie about the splits that have now happened.
+func (e *edit) committed() {
+	for _, put := range e.puts {
+		if node := mask.Prefix(put.GetPrefix()); node.Depth() < mask.MaxDepth {
+			e.store.trie.reach(node)
+		}
+	}
+}

@@ -1,0 +1,225 @@
+package client
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// group is a group on its way from the servers' description to its items.
+type group struct {
+	stored *wire.Group
+	header scheme.Header
+	// items is the content of the runs from keep on.
+	keep  int
+	items []scheme.Item
+	// changes is what a commit does to it.
+	changes []scheme.Item
+}
+
+func wholeGroups(stored []*wire.Group) []group {
+	groups := make([]group, len(stored))
+	for i, g := range stored {
+		groups[i].stored = g
+	}
+	return groups
+}
+
+// batchGroups cuts groups into downloads that are worth a call, and stay in cache.
+func batchGroups(groups []group) [][]group {
+	const download, leastShare = 2 << 20, 1 << 10
+	return batches(groups, download, func(g *group) int64 {
+		records, width := wire.Layout(g.stored.GetRuns())
+		return max(int64(records)*int64(width), leastShare*int64(max(len(g.stored.GetRuns()), 1)))
+	})
+}
+
+// groups returns the IWS's answer for each node.
+func (v *view) groups(ctx context.Context, in *instance, nodes []mask.Prefix) ([]*wire.Group, error) {
+	all := make([]*wire.Group, 0, len(nodes))
+	for chunk := range slices.Chunk(nodes, wire.MaxItems) {
+		request, start := &wire.GroupsRequest{Version: uint64(v.version)}, len(all)
+		for _, node := range chunk {
+			request.Groups = append(request.Groups, &wire.GroupRef{Index: in.id, Prefix: uint64(node)})
+		}
+		err := v.db.call(ctx, "IWS", func() error {
+			all = all[:start]
+			return v.db.iws.Groups(ctx, request, gather(&all, start+len(chunk)))
+		})
+		if err != nil {
+			return nil, err
+		}
+		if len(all) != start+len(chunk) {
+			return nil, damaged("the IWS left out a group")
+		}
+	}
+	return all, nil
+}
+
+func gather(groups *[]*wire.Group, most int) wire.Send[wire.GroupBatch] {
+	return func(batch *wire.GroupBatch) error {
+		if *groups = append(*groups, batch.GetGroups()...); len(*groups) > most {
+			return damaged("the IWS sent a group too many")
+		}
+		return nil
+	}
+}
+
+// covering returns the groups into which sorted items fall, each with its items as changes.
+func (v *view) covering(ctx context.Context, in *instance, items []scheme.Item) ([]group, error) {
+	for {
+		var nodes, split []mask.Prefix
+		for rest := items; len(rest) > 0; {
+			node := in.trie.leaf(rest[0].Label.Path())
+			nodes, rest = append(nodes, node), rest[scheme.Under(rest, scheme.PrefixOf(node)):]
+		}
+		stored, err := v.groups(ctx, in, nodes)
+		if err != nil {
+			return nil, err
+		}
+		for i, g := range stored {
+			if g.GetSplit() {
+				split = append(split, nodes[i])
+			}
+		}
+		if len(split) == 0 {
+			return deal(stored, items)
+		}
+		if err := v.learn(ctx, in, split); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// deal gives each group its items. A group that answered for several nodes appears once.
+func deal(stored []*wire.Group, items []scheme.Item) ([]group, error) {
+	groups := make([]group, 0, len(stored))
+	for _, g := range stored {
+		node := mask.Prefix(g.GetPrefix())
+		if len(items) > 0 && node.Valid() && node.Contains(items[0].Label.Path()) {
+			n := scheme.Under(items, scheme.PrefixOf(node))
+			groups, items = append(groups, group{stored: g, changes: items[:n:n]}), items[n:]
+		}
+	}
+	if len(items) > 0 {
+		return nil, damaged("the IWS names no group for a value")
+	}
+	return groups, nil
+}
+
+// list returns all of an instance's groups, having checked them against its
+// digest, so that none is missing, repeated or of another version. The groups
+// of a mirror that are unchanged come without header and runs.
+func (v *view) list(ctx context.Context, in *instance, state instanceState, m *Mirror) ([]*wire.Group, error) {
+	request := &wire.ListRequest{Version: uint64(v.version), Index: in.id}
+	if m != nil {
+		request.HaveVersion = uint64(m.version)
+	}
+	var all []*wire.Group
+	err := v.db.call(ctx, "IWS", func() error {
+		all = all[:0]
+		return v.db.iws.List(ctx, request, gather(&all, int(state.Groups)))
+	})
+	if err != nil {
+		return nil, err
+	}
+	codec, digest := scheme.Codec{Instance: in.keys}, state.digest
+	var last scheme.Prefix
+	for i, g := range all {
+		node := mask.Prefix(g.GetPrefix())
+		if !node.Valid() || i > 0 && scheme.PrefixOf(node).Bits <= last.Last() {
+			return nil, damaged("the IWS lists groups that overlap")
+		}
+		if last = scheme.PrefixOf(node); m != nil && len(g.GetHeader()) == 0 {
+			digest.Toggle(m.groups[node].digest)
+		} else {
+			digest.Toggle(codec.Digest(g.GetHeader()))
+		}
+	}
+	if int64(len(all)) != state.Groups || digest != (scheme.Digest{}) {
+		// What is wrong may be the counters, which must then not be kept.
+		v.db.ledger.Store(nil)
+		return nil, damaged("the groups that the IWS lists are not those that were committed")
+	}
+	return all, nil
+}
+
+// read opens the groups' headers and all their runs, and returns the items of all of them.
+func (v *view) read(ctx context.Context, in *instance, groups []group, identify scheme.Identify) ([]scheme.Item, error) {
+	s := newSearcher()
+	defer s.free()
+	codec := &s.codec
+	for i := range groups {
+		if err := in.openHeader(codec, &groups[i].header, groups[i].stored); err != nil {
+			return nil, err
+		}
+	}
+	return v.readRuns(ctx, codec, groups, identify)
+}
+
+// readRuns downloads and opens the runs of opened groups, each from its keep on.
+// It returns the items of all of them.
+func (v *view) readRuns(ctx context.Context, codec *scheme.Codec, groups []group, identify scheme.Identify) ([]scheme.Item, error) {
+	var wanted []*wire.Run
+	expected := 0
+	for i := range groups {
+		g := &groups[i]
+		wanted = append(wanted, g.stored.GetRuns()[g.keep:]...)
+		for _, run := range g.header.Runs[g.keep:] {
+			expected += run.Real
+		}
+	}
+	runs, err := v.fetch(ctx, wanted)
+	if err != nil {
+		return nil, v.explain(ctx, err)
+	}
+	items := make([]scheme.Item, 0, expected)
+	for i := range groups {
+		g, start := &groups[i], len(items)
+		n := len(g.header.Runs) - g.keep
+		if items, err = codec.OpenRuns(items, &g.header, g.keep, runs[:n], identify); err != nil {
+			return nil, err
+		}
+		g.items, runs = slices.Clip(items[start:]), runs[n:]
+	}
+	return items, nil
+}
+
+// fetch downloads runs whose sizes a header has confirmed, and takes no byte more.
+func (v *view) fetch(ctx context.Context, wanted []*wire.Run) ([][]byte, error) {
+	if len(wanted) == 0 {
+		return nil, nil
+	}
+	request := &wire.FetchRequest{Runs: make([]uint64, len(wanted))}
+	for i, run := range wanted {
+		request.Runs[i] = run.GetId()
+	}
+	runs := make([][]byte, len(wanted))
+	return runs, v.db.call(ctx, "SSS", func() error {
+		clear(runs)
+		next := 0
+		return v.db.sss.Fetch(ctx, request, func(reply *wire.FetchReply) error {
+			for _, piece := range reply.GetPieces() {
+				if next == len(wanted) {
+					return damaged("the SSS sent a run too many")
+				}
+				missing := int(wanted[next].GetRecords())*int(wanted[next].GetWidth()) - len(runs[next])
+				switch data := piece.GetData(); {
+				case len(data) > missing || len(data) == 0:
+					return damaged("a run has the wrong length")
+				case runs[next] == nil && !piece.GetMore():
+					runs[next] = data
+				default:
+					runs[next] = append(slices.Grow(runs[next], missing), data...)
+				}
+				if !piece.GetMore() {
+					next++
+				}
+			}
+			return ctx.Err()
+		})
+	})
+}

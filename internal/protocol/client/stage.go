@@ -1,0 +1,151 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
+	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
+
+// chunk is the memory of one message of runs.
+type chunk [wire.ChunkSize]byte
+
+var chunks = sync.Pool{New: func() any { return new(chunk) }}
+
+func newChunk() *chunk { return chunks.Get().(*chunk) } //nolint:forcetypeassert // the pool holds nothing else
+
+// A load is what one call stages. Its bounds limit the memory that a commit
+// holds, and what must be sent again after the SSS restarts.
+const (
+	loadBytes   = 7 << 20
+	loadParcels = 64
+)
+
+// parcel is some sealed runs that have no ids yet.
+type parcel struct {
+	memory *chunk
+	used   int
+	pieces []*wire.Piece
+	// runs are the descriptions that the IWS will get, one for each piece.
+	runs []*wire.Run
+}
+
+// stager uploads a commit's runs to the SSS. It is safe for concurrent use.
+type stager struct {
+	db     *DB
+	epoch  mask.Epoch
+	noSync bool
+
+	mu      sync.Mutex
+	waiting []parcel
+	bytes   int
+
+	// sending lets one call through at a time, so that ids reach the SSS in order.
+	sending  sync.Mutex
+	sequence uint32
+	called   bool
+}
+
+// add takes over a parcel, and uploads when there are enough.
+func (s *stager) add(ctx context.Context, p parcel) error {
+	s.mu.Lock()
+	s.waiting = append(s.waiting, p)
+	var load []parcel
+	if s.bytes += p.used; s.bytes >= loadBytes || len(s.waiting) == loadParcels {
+		load, s.waiting, s.bytes = s.waiting, nil, 0
+	}
+	s.mu.Unlock()
+	if load == nil {
+		return nil
+	}
+	return s.upload(ctx, load)
+}
+
+// flush uploads the rest. It calls the SSS even with nothing to stage, since
+// that is where stores of different ages are noticed.
+func (s *stager) flush(ctx context.Context) error {
+	if len(s.waiting) == 0 && s.called {
+		return nil
+	}
+	return s.upload(ctx, s.waiting)
+}
+
+func (s *stager) upload(ctx context.Context, load []parcel) (err error) {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	messages := []*wire.StageRequest{s.request()}
+	size := 0
+	for _, p := range load {
+		for i, piece := range p.pieces {
+			if piece.Run, err = s.name(p.runs[i]); err != nil {
+				return err
+			}
+			if size += len(piece.GetData()); size > wire.ChunkSize {
+				messages, size = append(messages, s.request()), len(piece.GetData())
+			}
+			last := messages[len(messages)-1]
+			last.Pieces = append(last.Pieces, piece)
+		}
+	}
+	if err = s.send(ctx, func() wire.Recv[wire.StageRequest] { return wire.Messages(messages...) }); err == nil {
+		for _, p := range load {
+			chunks.Put(p.memory)
+		}
+	}
+	return err
+}
+
+// uploadBig seals a run of more than one chunk while it is being sent.
+func (s *stager) uploadBig(ctx context.Context, table TableID, run *wire.Run, w *scheme.RunWriter) error {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	id, err := s.name(run)
+	if err != nil {
+		return err
+	}
+	memory, width := newChunk(), int(run.GetWidth())
+	defer chunks.Put(memory)
+	total := int(run.GetRecords()) * width
+	return s.send(ctx, func() wire.Recv[wire.StageRequest] {
+		offset := 0
+		return func() (*wire.StageRequest, error) {
+			if offset == total {
+				return nil, io.EOF
+			}
+			data := memory[:min(len(memory)/width*width, total-offset)]
+			w.Write(data, offset)
+			offset += len(data)
+			request := s.request()
+			request.Pieces = []*wire.Piece{{Run: id, Table: uint64(table), Data: data, More: offset < total}}
+			return request, ctx.Err()
+		}
+	})
+}
+
+func (s *stager) request() *wire.StageRequest {
+	return &wire.StageRequest{Epoch: uint64(s.epoch), NoSync: s.noSync}
+}
+
+func (s *stager) name(run *wire.Run) (uint64, error) {
+	if s.sequence > mask.MaxSequence {
+		return 0, fmt.Errorf("%w: one transaction can write at most %d groups", ErrTooLarge, mask.MaxSequence+1)
+	}
+	run.Id = uint64(s.epoch.Run(s.sequence))
+	s.sequence++
+	return run.GetId(), nil
+}
+
+func (s *stager) send(ctx context.Context, messages func() wire.Recv[wire.StageRequest]) error {
+	if err := pointStage.Hit(); err != nil {
+		return err
+	}
+	s.called = true
+	return s.db.call(ctx, "SSS", func() error {
+		_, err := s.db.sss.Stage(ctx, messages())
+		return err
+	})
+}

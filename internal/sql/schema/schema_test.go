@@ -1,0 +1,159 @@
+package schema_test
+
+import (
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// history applies DDL one statement at a time, as a connection does.
+type history struct {
+	*testing.T
+	db  *scratch.DB
+	now *schema.Schema
+}
+
+func newHistory(t *testing.T) *history {
+	db, err := scratch.Open("", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { db.Close() })
+	return &history{t, db, &schema.Schema{}}
+}
+
+func (h *history) run(script string) *schema.Table {
+	h.Helper()
+	for text := range strings.SplitSeq(script, ";") {
+		if err := h.db.Exec(text); err != nil {
+			h.Fatal(err)
+		}
+		next, err := schema.Read(h.db, h.now)
+		if err != nil {
+			h.Fatal(err)
+		}
+		next.Evolve(h.now, schema.Defaults{Lambda: 10})
+		h.now = next
+	}
+	return h.now.Tables[len(h.now.Tables)-1]
+}
+
+func TestIndexesOfATable(t *testing.T) {
+	const parent = "CREATE TABLE p(id INTEGER PRIMARY KEY);"
+	for ddl, want := range map[string]string{
+		"CREATE TABLE t(a, b)":                                                "t",
+		"CREATE TABLE t(a TEXT PRIMARY KEY)":                                  "t sqlite_autoindex_t_1",
+		"CREATE TABLE t(a, b, PRIMARY KEY(a, b)) WITHOUT ROWID":               "t t(a)",
+		"CREATE TABLE t(a, b, UNIQUE(b, a)); CREATE INDEX i ON t(b)":          "t sqlite_autoindex_t_1 i",
+		"CREATE TABLE t(a); CREATE INDEX i ON t(lower(a) DESC)":               "t i",
+		"CREATE TABLE t(a); CREATE INDEX i ON t(lower(a)) WHERE a > 0":        "t",
+		parent + "CREATE TABLE t(a INT REFERENCES p, b REFERENCES p)":         "t t(b) t(a)",
+		parent + "CREATE TABLE t(a INT REFERENCES p); CREATE INDEX i ON t(a)": "t i",
+		parent + "CREATE TABLE t(a INTEGER PRIMARY KEY REFERENCES p)":         "t",
+	} {
+		var names []string
+		for _, x := range newHistory(t).run(ddl).Indexes {
+			names = append(names, x.Name)
+		}
+		if got := strings.Join(names, " "); got != want {
+			t.Errorf("%s: indexes %q, want %q", ddl, got, want)
+		}
+	}
+}
+
+func TestOnlyWhatChangesIsRebuilt(t *testing.T) {
+	h := newHistory(t)
+	before := h.run("CREATE TABLE p(id INTEGER PRIMARY KEY); CREATE TABLE t(a UNIQUE, b INT REFERENCES p, c)")
+	for _, step := range []struct {
+		ddl           string
+		gains, shares bool
+	}{
+		{"ALTER TABLE t RENAME TO u", false, true},
+		{"ALTER TABLE u RENAME b TO bb", false, true},
+		{"CREATE INDEX i ON u(bb)", false, true},
+		{"DROP INDEX i", false, true},
+		{"CREATE INDEX j ON u(c)", true, true},
+		{"CREATE INDEX k ON u(c + 1)", true, false},
+		{"ALTER TABLE u ADD d", true, false},
+	} {
+		after := h.run(step.ddl)
+		if after.ID != before.ID || after.Gains(before) != step.gains || after.Shares(before) != step.shares {
+			t.Errorf("%s: same id %v, gains %v, shares %v", step.ddl, after.ID == before.ID, after.Gains(before), after.Shares(before))
+		}
+		before = after
+	}
+}
+
+func TestNewerFormatsAreRefused(t *testing.T) {
+	newer := value.NewRow(value.Int(2), value.Text("anything"))
+	if _, err := schema.DecodeDefinition(newer); !errors.Is(err, client.ErrNewerFormat) {
+		t.Errorf("definition: %v", err)
+	}
+	if _, err := schema.DecodeMarks(newer); !errors.Is(err, client.ErrNewerFormat) {
+		t.Errorf("marks: %v", err)
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add(schema.Marks{Top: []int64{3, 2}, Below: 2}.Encode())
+	f.Add((&schema.Definition{Objects: []schema.Object{{Type: "view", Name: "v"}}}).Encode())
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if m, err := schema.DecodeMarks(data); err == nil {
+			if again, err := schema.DecodeMarks(m.Encode()); err != nil || !slices.Equal(again.Top, m.Top) {
+				t.Errorf("marks %v became %v: %v", m, again, err)
+			}
+		}
+		if d, err := schema.DecodeDefinition(data); err == nil {
+			if again, err := schema.DecodeDefinition(d.Encode()); err != nil || !slices.Equal(again.Objects, d.Objects) {
+				t.Errorf("definition %v became %v: %v", d, again, err)
+			}
+		}
+	})
+}
+
+func TestMarksHoldTheLargestRowids(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var stored []int64
+	var marks schema.Marks
+	for range 3000 {
+		whole := len(marks.Top) == len(stored)
+		rowid := random.Int64N(200) - 50
+		if at, found := slices.BinarySearch(stored, rowid); found {
+			stored = slices.Delete(stored, at, at+1)
+			marks.Advance(nil, []int64{rowid}, whole)
+		} else {
+			stored = slices.Insert(stored, at, rowid)
+			marks.Advance([]int64{rowid}, nil, whole)
+		}
+		rest, top := stored[:len(stored)-len(marks.Top)], slices.Clone(marks.Top)
+		slices.Reverse(top)
+		if !slices.Equal(top, stored[len(rest):]) || len(rest) > 0 && rest[len(rest)-1] >= marks.Below {
+			t.Fatalf("marks %+v for rowids %v", marks, stored)
+		}
+	}
+}
+
+func TestSortOrdersByRowid(t *testing.T) {
+	table := newHistory(t).run("CREATE TABLE t(a, id INTEGER PRIMARY KEY)")
+	random := rand.New(rand.NewPCG(3, 4))
+	for _, count := range []int{5, 5000} {
+		var rowids []int64
+		var rows []value.Row
+		for i := range count {
+			rowids = append(rowids, int64(random.Uint64())>>random.IntN(64))
+			rows = append(rows, value.NewRow(value.Text("x"), value.Int(rowids[i])))
+		}
+		table.Sort(rows)
+		slices.Sort(rowids)
+		if !slices.EqualFunc(rows, rowids, func(row value.Row, rowid int64) bool { return row.At(1).Int() == rowid }) {
+			t.Errorf("%d rows are out of order", count)
+		}
+	}
+}

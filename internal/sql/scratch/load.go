@@ -1,0 +1,196 @@
+package scratch
+
+// #include "scratch.h"
+import "C"
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// loader inserts stored rows into one table.
+type loader struct {
+	insert *Stmt
+	params []C.int // for each position in the row; 0 where SQLite computes the value
+}
+
+func (db *DB) loaderFor(t *schema.Table) (*loader, error) {
+	if l := db.loaders[t]; l != nil {
+		return l, nil
+	}
+	l := &loader{}
+	var names []string
+	for position := range t.Position(len(t.Columns)) {
+		if column := t.Column(position); column != nil && column.Generated {
+			l.params = append(l.params, 0)
+			continue
+		}
+		names = append(names, t.Expression(position))
+		l.params = append(l.params, C.int(len(names)))
+	}
+	var err error
+	l.insert, err = db.kept("INSERT OR FAIL INTO " + t.Qualified() + "(" + strings.Join(names, ",") +
+		") VALUES(?" + strings.Repeat(",?", len(names)-1) + ")")
+	if err == nil {
+		db.loaders[t] = l
+	}
+	return l, err
+}
+
+// Load inserts stored rows. It fires no trigger or foreign key, and leaves
+// sqlite_sequence and the Tally as they are. It may reorder rows.
+func (db *DB) Load(ctx context.Context, t *schema.Table, rows []value.Row) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	t.Sort(rows)
+	return db.quietly(t, func() error {
+		if !t.Autoincrement {
+			return db.insert(ctx, t, rows)
+		}
+		name := value.Text(t.Name)
+		const read = "SELECT rowid, seq FROM main.sqlite_sequence WHERE name = ? LIMIT 1"
+		before, err := db.Query(read, name)
+		if err == nil {
+			err = db.insert(ctx, t, rows)
+		}
+		switch {
+		case err != nil:
+			return err
+		case len(before) == 0:
+			return db.Do("DELETE FROM main.sqlite_sequence WHERE name = ?", name)
+		default:
+			return db.Do("UPDATE main.sqlite_sequence SET seq = ?2 WHERE rowid = ?1 AND seq IS NOT ?2", before[0].Values()...)
+		}
+	})
+}
+
+// insert lifts CHECK constraints if they refuse a row: it was stored while they
+// were ignored, or they call a function that this connection lacks.
+func (db *DB) insert(ctx context.Context, t *schema.Table, rows []value.Row) error {
+	done, err := db.insertBatches(ctx, t, rows)
+	if db.mode.ignoreChecks || !Is(err, sqlite3.ErrConstraint) && !Is(err, sqlite3.ErrError) {
+		return err
+	}
+	if err := db.Exec("PRAGMA ignore_check_constraints = ON"); err != nil {
+		return err
+	}
+	_, err = db.insertBatches(ctx, t, rows[done:])
+	if failed := db.Exec("PRAGMA ignore_check_constraints = OFF"); failed != nil {
+		return errors.Join(err, failed)
+	}
+	return err
+}
+
+func (db *DB) insertBatches(ctx context.Context, t *schema.Table, rows []value.Row) (done int, err error) {
+	l, err := db.loaderFor(t)
+	for err == nil && done < len(rows) {
+		batch := db.batch[:0]
+		for _, row := range rows[done:] {
+			if batch = append(binary.NativeEndian.AppendUint32(batch, uint32(len(row))), row...); len(batch) >= batchBytes {
+				break
+			}
+		}
+		if cap(batch) <= 2*batchBytes {
+			db.batch = batch
+		}
+		var loaded C.int
+		rc := C.pm_load(l.insert.s, (*C.uchar)(unsafe.SliceData(batch)), C.size_t(len(batch)), &l.params[0], C.int(len(l.params)), &loaded)
+		if done += int(loaded); rc != C.SQLITE_DONE {
+			return done, db.failure(rc)
+		}
+		if done < len(rows) {
+			err = ctx.Err()
+		}
+	}
+	return done, err
+}
+
+// Clear unloads all rows of a table.
+func (db *DB) Clear(t *schema.Table) error {
+	return db.quietly(t, func() error { return db.Do("DELETE FROM " + t.Qualified()) })
+}
+
+// Unload removes stored rows.
+func (db *DB) Unload(t *schema.Table, rows []value.Row) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	primary := t.Indexes[0]
+	text := "DELETE FROM " + t.Qualified() + " WHERE " + t.Matches(primary.Key, func(int) string { return "?" })
+	return db.quietly(t, func() error {
+		for _, row := range rows {
+			if err := db.Do(text, primary.KeyOf(row)...); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func selectRows(t *schema.Table) string {
+	values := make([]string, t.Width())
+	for position := range values {
+		values[position] = t.Expression(position)
+	}
+	return "SELECT " + strings.Join(values, ",") + " FROM " + t.Qualified()
+}
+
+// Rows returns the rows that a table holds now, in their stored form.
+func (db *DB) Rows(t *schema.Table) ([]value.Row, error) {
+	return db.Query(selectRows(t) + " NOT INDEXED")
+}
+
+// RowsWithKey is Rows for one key of an index.
+func (db *DB) RowsWithKey(t *schema.Table, index *schema.Index, key []value.Value) ([]value.Row, error) {
+	return db.Query(selectRows(t)+" WHERE "+t.Matches(index.Key, func(int) string { return "?" }), key...)
+}
+
+// TempRows returns the rows of a temporary table: the rowid or NULL, then the columns.
+func (db *DB) TempRows(s *schema.Schema, name string) ([]value.Row, error) {
+	rowid := "_rowid_"
+	if slices.ContainsFunc(s.Temp, func(o schema.Object) bool { return o.Tree == schema.KeyTree && lex.EqualFold(o.Name, name) }) {
+		rowid = "NULL"
+	}
+	return db.Query("SELECT " + rowid + ", * FROM temp." + lex.Quote(name))
+}
+
+// LastRowid returns the largest rowid that a table holds now, or 0.
+func (db *DB) LastRowid(t *schema.Table) (int64, error) {
+	found, err := db.Query("SELECT coalesce(max(" + t.Expression(t.Rowid) + "), 0) FROM " + t.Qualified())
+	if err != nil {
+		return 0, err
+	}
+	return found[0].At(0).Int(), nil
+}
+
+// Sequences returns sqlite_sequence as (rowid, name, seq).
+func (db *DB) Sequences() ([]value.Row, error) {
+	return db.Query("SELECT rowid, name, seq FROM main.sqlite_sequence")
+}
+
+// SetSequences replaces sqlite_sequence. A row whose rowid is taken gets a new
+// one: users who cannot see each other's tables may have chosen the same.
+func (db *DB) SetSequences(rows []value.Row) error {
+	if err := db.allowWrites(); err != nil {
+		return err
+	}
+	err := db.Do("DELETE FROM main.sqlite_sequence")
+	for _, row := range rows {
+		if err == nil {
+			err = db.Do(`INSERT INTO main.sqlite_sequence(rowid, name, seq)
+				VALUES((SELECT ?1 WHERE NOT EXISTS (SELECT 1 FROM main.sqlite_sequence WHERE rowid = ?1)), ?2, ?3)`, row.Values()...)
+		}
+	}
+	return err
+}

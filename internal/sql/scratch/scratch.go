@@ -1,0 +1,252 @@
+// Package scratch is the in-memory SQLite that evaluates statements. It holds
+// the user's real schema and, for the length of a transaction, the rows that
+// have been fetched. Nothing in it ever reaches a disk.
+//
+// go-sqlite3 opens the connection and supplies SQLite itself. The C files here
+// use the same handle for what go-sqlite3 does not offer without build tags, and
+// to move rows in batches, exactly as they are stored.
+package scratch
+
+// #include "scratch.h"
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"unsafe"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/value"
+)
+
+// DB is one scratch database, for one goroutine at a time.
+type DB struct {
+	conn  *sqlite3.SQLiteConn
+	c     *C.pm_conn
+	clock clock
+
+	own     map[string]*Stmt // our own statements, by text
+	loaders map[*schema.Table]*loader
+	batch   []byte
+
+	mode                 mode
+	watchers             watchers
+	pageLimit, byteLimit int64
+	outgrown             error
+	used                 bool        // main has held a schema
+	mayCommit            func() bool // set during Commit
+
+	// Tally is what the user's last statement left for the next one.
+	Tally Tally
+}
+
+// Open opens an empty scratch. options is a query string of go-sqlite3's DSN
+// options; hook, which may be nil, registers the user's functions.
+func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
+	clock, err := newClock()
+	if err != nil {
+		return nil, err
+	}
+	opened, err := (&sqlite3.SQLiteDriver{ConnectHook: hook}).Open(":memory:?_mutex=no&vfs=" + clock.name() + "&" + options)
+	if err != nil {
+		clock.release()
+		return nil, err
+	}
+	db := &DB{conn: opened.(*sqlite3.SQLiteConn), clock: clock, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
+	if err = db.attach(); err == nil {
+		err = db.replaceRandom(hook != nil)
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+// handleOf returns nil if go-sqlite3 keeps its handle elsewhere than it did.
+func handleOf(conn *sqlite3.SQLiteConn) *C.sqlite3 {
+	field := reflect.ValueOf(conn).Elem().FieldByName("db")
+	if field.Kind() != reflect.Pointer {
+		return nil
+	}
+	return (*C.sqlite3)(field.UnsafePointer())
+}
+
+func (db *DB) attach() error {
+	handle := handleOf(db.conn)
+	if handle == nil || errorText.Type == nil {
+		return errors.New("pmcdb: this version of go-sqlite3 is not supported: use the one in pmcdb's go.mod")
+	}
+	authorizer := reflect.ValueOf(db.conn).Elem().FieldByName("authorizerHandle")
+	if C.sqlite3_update_hook(handle, nil, nil) != nil || C.sqlite3_commit_hook(handle, nil, nil) != nil ||
+		C.sqlite3_rollback_hook(handle, nil, nil) != nil || authorizer.IsValid() && !authorizer.IsZero() {
+		return errors.New("pmcdb: a connect hook may register functions, aggregates and collations, but no authorizer " +
+			"and no update, commit or rollback hook: they would see pmcdb's own work; use triggers and grants instead")
+	}
+	if db.c = C.pm_attach(handle); db.c == nil {
+		return Error(sqlite3.ErrNoExtended(sqlite3.ErrNomem), "")
+	}
+	db.conn.RegisterCommitHook(db.commitHook)
+	if err := db.checkHookResult(); err != nil {
+		return err
+	}
+	// Otherwise a big sort spills plaintext into a temporary file.
+	if err := db.Exec("PRAGMA temp_store = MEMORY", "PRAGMA journal_mode = MEMORY", "PRAGMA auto_vacuum = NONE"); err != nil {
+		return err
+	}
+	return db.ReadSettings()
+}
+
+// checkHookResult refuses a hook whose SQL went around the driver, where what
+// it wrote would be lost or unencrypted.
+func (db *DB) checkHookResult() error {
+	found, err := db.Int(`SELECT (SELECT count(*) FROM main.sqlite_master) + (SELECT count(*) FROM temp.sqlite_master) +
+		(SELECT count(*) FROM pragma_database_list WHERE name NOT IN ('main', 'temp'))`)
+	if err == nil && found > 0 {
+		err = errors.New("pmcdb: a connect hook may not create tables or attach databases: run that SQL through database/sql")
+	}
+	return err
+}
+
+// Close frees the database. The caller's own statements must be closed already.
+func (db *DB) Close() error {
+	db.Forget()
+	err := db.conn.Close()
+	if db.c != nil {
+		C.pm_free(db.c)
+		db.c = nil
+	}
+	if db.clock.c != nil {
+		db.clock.release()
+		db.clock.c = nil
+	}
+	return err
+}
+
+// Forget drops the statements that were prepared for the present schema.
+func (db *DB) Forget() {
+	for _, s := range db.own {
+		s.Close()
+	}
+	clear(db.own)
+	clear(db.loaders)
+}
+
+// InTransaction reports whether a transaction is open. Some errors end one.
+func (db *DB) InTransaction() bool { return C.sqlite3_get_autocommit(db.c.db) == 0 }
+
+// HasReadMain reports whether the open transaction has looked at the main database.
+func (db *DB) HasReadMain() bool {
+	name := C.CString("main")
+	defer C.free(unsafe.Pointer(name))
+	return C.sqlite3_txn_state(db.c.db, name) != C.SQLITE_TXN_NONE
+}
+
+// LimitMemory bounds the bytes of the tables, and of the temporary tables.
+func (db *DB) LimitMemory(bytes int64) error {
+	pageSize, err := db.Int("PRAGMA page_size")
+	if err != nil {
+		return err
+	}
+	pages := min(max(bytes/pageSize, 1), 1<<31-1)
+	if err := db.Exec(fmt.Sprintf("PRAGMA main.max_page_count = %d", pages), fmt.Sprintf("PRAGMA temp.max_page_count = %d", pages)); err != nil {
+		return err
+	}
+	// SQLite raises a limit that the schema's own pages are past.
+	db.byteLimit = bytes
+	db.pageLimit, err = db.Int("PRAGMA main.max_page_count")
+	return err
+}
+
+// LimitGrowth makes the user's statement fail with outgrown once SQLite's memory has
+// grown by so many bytes within one Run.
+func (db *DB) LimitGrowth(bytes int64, outgrown error) {
+	db.c.max_growth, db.outgrown = C.sqlite3_int64(bytes), outgrown
+}
+
+// HitLimit reports whether SQLITE_FULL came from LimitMemory, and not from a limit that
+// the user has set since, or from running out of rowids.
+func (db *DB) HitLimit() bool {
+	pages, err := db.Int("PRAGMA main.max_page_count")
+	return err == nil && pages == db.pageLimit && int64(C.sqlite3_memory_highwater(0)) >= db.byteLimit/2
+}
+
+// Exec runs statements that are not worth keeping prepared.
+func (db *DB) Exec(statements ...string) error {
+	for _, text := range statements {
+		if _, err := db.QueryOnce(text); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// QueryOnce is Query without keeping the statement. Pragmas need it: most of
+// them act when they are prepared.
+func (db *DB) QueryOnce(text string, args ...value.Value) ([]value.Row, error) {
+	s, err := db.prepare(text, false)
+	if err != nil {
+		return nil, err
+	}
+	defer s.Close()
+	return s.all(value.NewRow(args...))
+}
+
+// Query runs one of our own statements, which stays prepared.
+func (db *DB) Query(text string, args ...value.Value) ([]value.Row, error) {
+	s, err := db.kept(text)
+	if err != nil {
+		return nil, err
+	}
+	return s.all(value.NewRow(args...))
+}
+
+// Do is Query for a statement without rows.
+func (db *DB) Do(text string, args ...value.Value) error {
+	_, err := db.Query(text, args...)
+	return err
+}
+
+// Int runs a query for one integer. No row gives 0.
+func (db *DB) Int(text string) (int64, error) {
+	found, err := db.QueryOnce(text)
+	if len(found) == 0 {
+		return 0, err
+	}
+	return found[0].At(0).Int(), err
+}
+
+// keptStatements bounds own, which also receives the user's key expressions.
+const keptStatements = 1000
+
+func (db *DB) kept(text string) (*Stmt, error) {
+	if s := db.own[text]; s != nil {
+		return s, nil
+	}
+	if len(db.own) >= keptStatements {
+		db.Forget()
+	}
+	s, err := db.prepare(text, false)
+	if err == nil {
+		db.own[text] = s
+	}
+	return s, err
+}
+
+// ColumnFacts returns what no pragma tells about a column.
+func (db *DB) ColumnFacts(database, table, column string) (collation string, autoincrement bool, err error) {
+	names := [3]*C.char{C.CString(database), C.CString(table), C.CString(column)}
+	defer func() {
+		for _, name := range names {
+			C.free(unsafe.Pointer(name))
+		}
+	}()
+	var sequence *C.char
+	var increments C.int
+	if rc := C.sqlite3_table_column_metadata(db.c.db, names[0], names[1], names[2], nil, &sequence, nil, nil, &increments); rc != C.SQLITE_OK {
+		return "", false, db.failure(rc)
+	}
+	return C.GoString(sequence), increments != 0, nil
+}
