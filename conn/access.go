@@ -115,9 +115,9 @@ func (g *planning) plan() error {
 			g.scan(s.table, "in a strict database a join reads its further tables whole", "run a query for each table")
 		}
 	}
-	g.markNeeded(g.steps)
+	g.noteNeeded(g.steps)
 	for _, t := range g.triggers {
-		g.markNeeded(t.steps)
+		g.noteNeeded(t.steps)
 	}
 	if g.p.kind == query && !g.p.sequences {
 		g.oneBatch = len(g.scans) == 0 && !slices.ContainsFunc(g.steps, func(s step) bool { return s.joins() || s.hasRanges() })
@@ -143,7 +143,7 @@ func (g *planning) scanAll(reason string) {
 	}
 }
 
-func (g *planning) markNeeded(steps []step) {
+func (g *planning) noteNeeded(steps []step) {
 	for i, s := range steps {
 		steps[i].needed = slices.Contains(g.p.touched, s.table) && !g.scanned(s.table)
 	}

@@ -115,16 +115,16 @@ func (c *Conn) changes() (client.Changes, error) {
 		if now != tx.base {
 			before = tx.base.TableByID(t.ID)
 		}
-		marks := h.marks
+		numbering := h.numbering
 		if tx.sequences {
-			marks.SequenceRowid, marks.Sequence = sequences[t.ID].rowid, sequences[t.ID].last
+			numbering.SequenceRowid, numbering.Sequence = sequences[t.ID].rowid, sequences[t.ID].last
 		}
-		change, changed, err := c.tableChange(t, before, h, &marks)
+		change, changed, err := c.tableChange(t, before, h, &numbering)
 		if err != nil {
 			return changes, err
 		}
-		if changed || marks.Sequence != h.marks.Sequence || marks.SequenceRowid != h.marks.SequenceRowid {
-			change.Meta = marks.Encode()
+		if changed || numbering.Sequence != h.numbering.Sequence || numbering.SequenceRowid != h.numbering.SequenceRowid {
+			change.Meta = numbering.Encode()
 			changes.Tables = append(changes.Tables, change)
 		}
 	}
@@ -132,7 +132,7 @@ func (c *Conn) changes() (client.Changes, error) {
 }
 
 // tableChange compares a table with its state before, which is nil for a new one.
-func (c *Conn) tableChange(t, before *schema.Table, h *holding, marks *schema.Marks) (change client.TableChange, changed bool, err error) {
+func (c *Conn) tableChange(t, before *schema.Table, h *holding, numbering *schema.Numbering) (change client.TableChange, changed bool, err error) {
 	change.Table = t.ID
 	built := before == nil || before != t && t.Gains(before)
 	if !h.dirty && !built {
@@ -154,11 +154,11 @@ func (c *Conn) tableChange(t, before *schema.Table, h *holding, marks *schema.Ma
 	if !t.WithoutRowid {
 		var gone []int64
 		if h.complete {
-			marks.Top = nil
+			numbering.Top = nil
 		} else {
 			gone = rowids(t, change.Removed)
 		}
-		marks.Advance(rowids(t, rows), gone, h.complete || h.counters.Rows == int64(len(h.marks.Top)))
+		numbering.Advance(rowids(t, rows), gone, h.complete || h.counters.Rows == int64(len(h.numbering.Top)))
 	}
 	// An empty table needs a writer's grant no more than its creation does.
 	return change, len(change.All)+len(change.Removed)+len(change.Added) > 0 || built && h.counters.Rows > 0, nil

@@ -37,7 +37,7 @@ func (c *Conn) control(ctx context.Context, p *program) error {
 			c.tx = &transaction{explicit: true, bySavepoint: true}
 		}
 		c.tx.savepoints = append(c.tx.savepoints, savepoint{name: p.Savepoint})
-		return c.markSavepoint(len(c.tx.savepoints) - 1)
+		return c.openSavepoint(len(c.tx.savepoints) - 1)
 	}
 	if c.tx != nil {
 		for i, s := range slices.Backward(c.tx.savepoints) {
@@ -68,7 +68,7 @@ func (c *Conn) begin(ctx context.Context, immediate bool) error {
 	return nil
 }
 
-func (c *Conn) markSavepoint(i int) error {
+func (c *Conn) openSavepoint(i int) error {
 	if !c.tx.open {
 		return nil
 	}

@@ -60,9 +60,9 @@ func unsupported(what, instead string) error {
 	return fmt.Errorf("pmcdb: %s is %w: %s", what, ErrUnsupported, instead)
 }
 
-// naming says which grant is missing when the lock itself is refused, as it is to a user
+// namingMissingGrant says which grant is missing when the lock itself is refused, as it is to a user
 // who may write nothing. With no tables, the write was to the schema.
-func naming(err error, written []*schema.Table) error {
+func namingMissingGrant(err error, written []*schema.Table) error {
 	if denied, ok := errors.AsType[*client.DeniedError](err); !ok || denied.Table != "" {
 		return err
 	}
@@ -72,8 +72,8 @@ func naming(err error, written []*schema.Table) error {
 	return &client.DeniedError{Need: "write", Table: written[0].Name}
 }
 
-// askingEnough names the write grant where a statement cannot even read a table that it writes.
-func askingEnough(err error, written []*schema.Table) error {
+// namingWriteGrant names the write grant where a statement cannot even read a table that it writes.
+func namingWriteGrant(err error, written []*schema.Table) error {
 	denied, ok := errors.AsType[*client.DeniedError](err)
 	if ok && slices.ContainsFunc(written, func(t *schema.Table) bool { return t.Name == denied.Table }) {
 		return &client.DeniedError{Need: "write", Table: denied.Table}

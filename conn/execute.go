@@ -17,14 +17,14 @@ import (
 // call is one run of a program.
 type call struct {
 	*program
-	// original is the user's program, where this is its milder twin.
+	// original is the user's program, where this is its variant without a ROLLBACK clause.
 	original *program
 	args     value.Row
 	wantRows bool
 	// ordered says that the order of its rows has been seen to.
 	ordered bool
-	// steps is the number of the sighting at which its trial stops, or 0.
-	steps int
+	// stopAfter makes its trial stop once the watchers have reported this many rows; 0 means never.
+	stopAfter int
 }
 
 // recompilations bounds how often other connections' DDL can restart a statement.
@@ -115,7 +115,7 @@ func (c *Conn) dispatch(ctx context.Context, k call) (*cursor, error) {
 		}
 		// A few lookups are over long before a snapshot can go, or else start again.
 		if len(k.access.scans) == 0 {
-			cur, err := c.run(ctx, k, glance)
+			cur, err := c.run(ctx, k, unpinned)
 			if !errors.Is(err, client.ErrSnapshotExpired) && !errors.Is(err, errRecompile) {
 				return cur, err
 			}
@@ -139,12 +139,12 @@ func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
 	}
 	if err := c.snapshot(ctx, how); err != nil {
 		if k.redefines {
-			return nil, naming(err, nil)
+			return nil, namingMissingGrant(err, nil)
 		}
-		return nil, naming(err, k.written)
+		return nil, namingMissingGrant(err, k.written)
 	}
 	if err := c.gather(ctx, k); err != nil {
-		return nil, askingEnough(err, k.written)
+		return nil, namingWriteGrant(err, k.written)
 	}
 	if k.kind == query {
 		return c.evaluate(ctx, k)

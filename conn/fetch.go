@@ -15,8 +15,8 @@ import (
 
 // holding is what a transaction has of one table.
 type holding struct {
-	counters client.Counters
-	marks    schema.Marks
+	counters  client.Counters
+	numbering schema.Numbering
 
 	// rows are the stored rows that have been fetched. Each is loaded once, so one
 	// that the transaction deletes stays deleted.
@@ -63,7 +63,7 @@ func (tx *transaction) holding(ctx context.Context, t *schema.Table) (*holding, 
 		return nil, err
 	}
 	h := &holding{counters: counters, complete: counters.Rows == 0}
-	if h.marks, err = schema.DecodeMarks(counters.Meta); err != nil {
+	if h.numbering, err = schema.DecodeNumbering(counters.Meta); err != nil {
 		return nil, err
 	}
 	tx.tables[t.ID] = h

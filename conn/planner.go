@@ -98,7 +98,7 @@ func positionOf(t *schema.Table, column int) int {
 	return t.Position(column)
 }
 
-// triggerEvent returns the sighting that shows the rows a trigger fires for.
+// triggerEvent returns the report that shows the rows a trigger fires for.
 func triggerEvent(sql string) scratch.Event {
 	after := false
 	for token := range lex.Tokens(sql) {

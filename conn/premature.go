@@ -34,7 +34,7 @@ func (c *Conn) reviewFailure(ctx context.Context, k call, wrote bool, outcome er
 		c.tx.explicit && (wrongType && wrote || !wrongType && len(k.Calls) == 0)
 	switch {
 	case mayPass || mayKeep && !c.config.DenyScan:
-	case k.steps > 0: // running on could roll back for nothing
+	case k.stopAfter > 0: // running on could roll back for nothing
 		if !k.computesFromRowid() {
 			c.scratch.Tally.Changes = 0
 			return nil, outcome

@@ -100,7 +100,7 @@ func (c *Conn) checkNewColumn(t, before *schema.Table) error {
 // or in one of its own.
 func (c *Conn) maintain(ctx context.Context, change func() error) error {
 	if err := c.snapshot(ctx, lock); err != nil {
-		return naming(err, nil)
+		return namingMissingGrant(err, nil)
 	}
 	if err := c.unloadCached(c.schema.Tables); err != nil {
 		return err
@@ -153,7 +153,7 @@ func (c *Conn) vacuum(ctx context.Context, p *program) error {
 // renumber closes the gaps between a table's rowids.
 func (c *Conn) renumber(ctx context.Context, t *schema.Table) error {
 	h, err := c.tx.holding(ctx, t)
-	if err != nil || len(h.marks.Top) > 0 && h.marks.Top[0] == h.counters.Rows {
+	if err != nil || len(h.numbering.Top) > 0 && h.numbering.Top[0] == h.counters.Rows {
 		return err
 	}
 	if err := c.scan(ctx, t); err != nil {

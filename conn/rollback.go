@@ -11,9 +11,9 @@ import (
 // A trial on too few rows must not end the user's transaction, as OR ROLLBACK,
 // ON CONFLICT ROLLBACK and RAISE(ROLLBACK) can.
 
-// milder returns a program that does the same as p until it fails, and then only aborts.
+// withoutRollbackClause returns a program that does the same as p until it fails, and then only aborts.
 // It returns nil if there is none.
-func (c *Conn) milder(p *program) (*program, error) {
+func (c *Conn) withoutRollbackClause(p *program) (*program, error) {
 	text, ok := withoutRollback(p.text)
 	if verb := lex.First(p.text); !ok && (verb.Is("insert") || verb.Is("update")) && !lex.Next(p.text, verb.End()).Is("or") &&
 		!c.firesTriggers(p) && !slices.ContainsFunc(p.written, c.resolvesConflicts) {
@@ -59,8 +59,8 @@ func withoutRollback(text string) (string, bool) {
 	return "", false
 }
 
-// runMildly tries a statement's milder twin, and only if that fails the statement itself.
-func (c *Conn) runMildly(ctx context.Context, k call, twin *program) (*cursor, error) {
+// runWithoutRollbackFirst tries a statement's variant without a ROLLBACK clause, and only if that fails the statement itself.
+func (c *Conn) runWithoutRollbackFirst(ctx context.Context, k call, twin *program) (*cursor, error) {
 	before := c.scratch.Tally
 	cur, err := c.tryUntilFinal(ctx, call{program: twin, original: k.program, args: k.args, wantRows: k.wantRows})
 	if obeysConflictClause(err) && c.scratch.InTransaction() {
@@ -83,7 +83,7 @@ func (c *Conn) runInSteps(ctx context.Context, k call) (*cursor, error) {
 			}
 		}
 	}
-	k.steps = 1
+	k.stopAfter = 1
 	if len(k.written) > 0 && len(k.Inserted) == 0 && len(k.Updated) > 0 {
 		return c.updateInOrder(ctx, k)
 	}
@@ -94,7 +94,7 @@ func (c *Conn) runInSteps(ctx context.Context, k call) (*cursor, error) {
 const maxSteps = 1024
 
 func (k *call) nextStep() error {
-	if k.steps++; k.steps > maxSteps {
+	if k.stopAfter++; k.stopAfter > maxSteps {
 		return scan{k.written[0], "a statement that can end in ROLLBACK writes too many rows to check one by one",
 			"use ABORT instead, write at most 500 rows at a time"}.denied()
 	}

@@ -18,7 +18,7 @@ type inserts struct {
 	after int64
 }
 
-// noteRowid reports whether a sighting's rowid was chosen by SQLite, and so is free.
+// noteRowid reports whether a report's rowid was chosen by SQLite, and so is free.
 func (ch *checks) noteRowid(seen *scratch.Change) bool {
 	t := seen.Table
 	if t.WithoutRowid || seen.Old != nil || !ch.matters(t) {
@@ -67,7 +67,7 @@ func (ch *checks) confirmRowids(t *schema.Table, in *inserts) {
 		return in.after >= missing && (in.after != 0 || missing == 0 || t.Autoincrement)
 	}
 	h := ch.c.tx.tables[t.ID]
-	for _, rowid := range h.marks.Top {
+	for _, rowid := range h.numbering.Top {
 		if key := []value.Value{value.Int(rowid)}; !h.probed[probe{t, t.Indexes[0], key}.name()] {
 			if !clears(rowid) {
 				ch.probe(t, t.Indexes[0], key...)
@@ -75,7 +75,7 @@ func (ch *checks) confirmRowids(t *schema.Table, in *inserts) {
 			return
 		}
 	}
-	if h.counters.Rows > int64(len(h.marks.Top)) && !clears(h.marks.Below-1) {
+	if h.counters.Rows > int64(len(h.numbering.Top)) && !clears(h.numbering.Below-1) {
 		ch.scan(scan{table: t})
 	}
 }

@@ -27,8 +27,8 @@ func (c *Conn) fetchSequences(ctx context.Context) error {
 			if err != nil && !errors.Is(err, client.ErrDenied) {
 				return err
 			}
-			if err == nil && h.marks.SequenceRowid != 0 {
-				rows = append(rows, value.NewRow(value.Int(h.marks.SequenceRowid), value.Text(t.Name), value.Int(h.marks.Sequence)))
+			if err == nil && h.numbering.SequenceRowid != 0 {
+				rows = append(rows, value.NewRow(value.Int(h.numbering.SequenceRowid), value.Text(t.Name), value.Int(h.numbering.Sequence)))
 			}
 		}
 		tx.loads = append(tx.loads, load{sequences: true, rows: rows})

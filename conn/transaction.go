@@ -49,8 +49,8 @@ type load struct {
 type hold uint8
 
 const (
-	// glance writes nothing on the IWS, and may expire within seconds of a commit.
-	glance hold = iota
+	// unpinned writes nothing on the IWS, and may expire within seconds of a commit.
+	unpinned hold = iota
 	pin
 	lock
 )
@@ -77,7 +77,7 @@ func (c *Conn) snapshot(ctx context.Context, how hold) error {
 	var remote *client.Tx
 	var err error
 	switch how {
-	case glance:
+	case unpinned:
 		remote, err = c.db.Peek(ctx)
 	case pin:
 		remote, err = c.db.Begin(ctx)
@@ -148,7 +148,7 @@ func (c *Conn) openScratch() error {
 	}
 	tx.open, tx.base = true, c.schema
 	for i := range tx.savepoints {
-		if err := c.markSavepoint(i); err != nil {
+		if err := c.openSavepoint(i); err != nil {
 			return err
 		}
 	}

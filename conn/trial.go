@@ -28,11 +28,11 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 func (c *Conn) runChange(ctx context.Context, k call) (*cursor, error) {
 	if k.MayRollBack && c.tx.explicit && !c.tx.holdsAll(k.touched) {
 		// A trial that fails would take the user's transaction with it.
-		if twin, err := c.milder(k.program); err != nil {
+		if twin, err := c.withoutRollbackClause(k.program); err != nil {
 			return nil, err
 		} else if twin != nil {
 			defer twin.stmt.Close()
-			return c.runMildly(ctx, k, twin)
+			return c.runWithoutRollbackFirst(ctx, k, twin)
 		}
 		if c.config.DenyScan {
 			return c.runInSteps(ctx, k)
@@ -53,7 +53,7 @@ func (c *Conn) tryUntilFinal(ctx context.Context, k call) (*cursor, error) {
 		if final {
 			return cur, err
 		}
-		if err == nil && k.steps > 0 && c.tx.loaded == len(c.tx.loads) {
+		if err == nil && k.stopAfter > 0 && c.tx.loaded == len(c.tx.loads) {
 			err = k.nextStep()
 		}
 		if c.tx != nil {
@@ -79,13 +79,13 @@ func (c *Conn) trial(ctx context.Context, k call) (cur *cursor, final bool, err 
 	if k.access.replaces && db.ForeignKeys() {
 		how = scratch.WritesAndRivals
 	}
-	seen, err := db.Observe(c.schema, how, k.steps, func() { cur, tally, outcome = c.runToEnd(ctx, k) })
+	seen, err := db.Observe(c.schema, how, k.stopAfter, func() { cur, tally, outcome = c.runToEnd(ctx, k) })
 	rolledBack := !db.InTransaction()
 	if rolledBack && (tx.explicit || !scratch.Is(outcome, sqlite3.ErrConstraint)) {
 		db.Tally = tally
 		return nil, true, outcome
 	}
-	if err == nil && k.steps > 0 && len(seen) == k.steps {
+	if err == nil && k.stopAfter > 0 && len(seen) == k.stopAfter {
 		return nil, false, also(c.check(ctx, k, seen, false), c.undoTrial())
 	}
 	violated := c.violationOf(k.program, seen, outcome)

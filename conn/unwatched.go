@@ -17,7 +17,7 @@ import (
 
 // secondRun returns how to run a write again, or nil if its trial did what SQLite alone would.
 func (c *Conn) secondRun(k call, seen []scratch.Change, outcome error, violated violation) func(context.Context, call) (*cursor, error) {
-	switch why := c.misled(k, seen, outcome); {
+	switch why := c.whyKeysMayDiffer(k, seen, outcome); {
 	case why != nil:
 		return func(ctx context.Context, k call) (*cursor, error) { return c.runOnAllRows(ctx, k, *why) }
 	case orderMatters(k, seen, outcome):
@@ -45,9 +45,9 @@ func (c *Conn) mayCopyRowids(p *program) bool {
 	return h != nil && (h.complete || int64(len(h.rows)) == h.counters.Rows)
 }
 
-// misled returns why a write may touch other keys than its trial did, or nil. Without
+// whyKeysMayDiffer returns why a write may touch other keys than its trial did, or nil. Without
 // watchers nothing tells which, so it needs all rows.
-func (c *Conn) misled(k call, seen []scratch.Change, outcome error) *scan {
+func (c *Conn) whyKeysMayDiffer(k call, seen []scratch.Change, outcome error) *scan {
 	switch {
 	case isKeyMismatch(outcome):
 		return &scan{k.written[0], "a foreign key refers to it by columns that are not unique", "give those a unique index"}

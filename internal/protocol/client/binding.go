@@ -15,8 +15,9 @@ type binding struct {
 	indexes map[IndexID]*index
 }
 
-// home is the part of a table's catalog entry that callers do not see.
-type home struct {
+// keying is the part of a table's catalog entry that callers do not see: its key generation
+// and the instance of its large rows.
+type keying struct {
 	// generation is that of the keys under which all of the table is stored.
 	generation uint32
 	// large is the id of the instance that holds rows too large for a record.
@@ -57,7 +58,7 @@ type instance struct {
 // wideLambda is where a header reaches tens of kilobytes.
 const wideLambda = 1000
 
-func (t *table) home() home { return home{t.keys.Generation, t.large.id} }
+func (t *table) keying() keying { return keying{t.keys.Generation, t.large.id} }
 
 // instances lists everything that stores the table.
 func (t *table) instances() []*instance {
@@ -80,8 +81,8 @@ func (b *binding) straggler() *table {
 	return nil
 }
 
-// bind takes over a catalog that nobody else holds. A table with no home gets a new one.
-func (db *DB) bind(ctx context.Context, c *Catalog, generation uint32, homes map[TableID]home) (*Catalog, error) {
+// bind takes over a catalog that nobody else holds. A table with no keying gets a new one.
+func (db *DB) bind(ctx context.Context, c *Catalog, generation uint32, keyings map[TableID]keying) (*Catalog, error) {
 	keys, err := db.keys.get(ctx, generation)
 	if err != nil {
 		return nil, err
@@ -97,9 +98,9 @@ func (db *DB) bind(ctx context.Context, c *Catalog, generation uint32, homes map
 	}
 	for i := range c.Tables {
 		t := &table{Table: &c.Tables[i], strict: c.Strict}
-		h, ok := homes[t.ID]
+		h, ok := keyings[t.ID]
 		if !ok {
-			h = home{generation, randomID()}
+			h = keying{generation, randomID()}
 		}
 		if t.keys, err = db.keys.get(ctx, h.generation); err != nil {
 			return nil, err

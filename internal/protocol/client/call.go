@@ -37,7 +37,7 @@ func (db *DB) call(ctx context.Context, server string, request func() error) err
 }
 
 // meanings maps the servers' errors to ours. An honest client causes none of
-// those that map to ErrIntegrity, unless a server has misled it.
+// those that map to ErrIntegrity, unless a server has lied to it.
 var meanings = []struct {
 	theirs, ours error
 	// explains says that their text adds to ours.

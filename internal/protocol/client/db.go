@@ -219,12 +219,12 @@ func (db *DB) catalogOf(ctx context.Context, s *wire.Snapshot, known *Catalog) (
 	if known != nil && keys.Generation < known.bound.keys.Generation && version > known.Version {
 		return nil, damaged("the catalog is sealed under retired keys")
 	}
-	catalog, homes, err := decodeCatalog(plain)
+	catalog, keyings, err := decodeCatalog(plain)
 	if err != nil {
 		return nil, err
 	}
 	catalog.Version = version
-	if catalog, err = db.bind(ctx, catalog, keys.Generation, homes); err != nil {
+	if catalog, err = db.bind(ctx, catalog, keys.Generation, keyings); err != nil {
 		return nil, err
 	}
 	return db.adopt(catalog), nil

@@ -82,7 +82,7 @@ func (c *Catalog) encode() []byte {
 	e.bytes(c.Meta)
 	e.count(len(c.Tables))
 	for _, t := range c.Tables {
-		h := c.bound.tables[t.ID].home()
+		h := c.bound.tables[t.ID].keying()
 		e.number(uint64(t.ID))
 		e.count(int(h.generation))
 		e.number(h.large)
@@ -111,12 +111,12 @@ func (x *Index) encode(e *encoder) {
 	}
 }
 
-func decodeCatalog(plain []byte) (*Catalog, map[TableID]home, error) {
+func decodeCatalog(plain []byte) (*Catalog, map[TableID]keying, error) {
 	d := &decoder{rest: plain}
-	c, homes := &Catalog{Strict: d.flag(), Meta: d.bytes()}, map[TableID]home{}
+	c, keyings := &Catalog{Strict: d.flag(), Meta: d.bytes()}, map[TableID]keying{}
 	d.list(func() {
 		t := Table{ID: TableID(d.number())}
-		homes[t.ID] = home{uint32(d.count()), d.number()}
+		keyings[t.ID] = keying{uint32(d.count()), d.number()}
 		t.Name, t.Meta = string(d.bytes()), d.bytes()
 		d.list(func() { t.Indexes = append(t.Indexes, decodeIndex(d)) })
 		c.Tables = append(c.Tables, t)
@@ -124,7 +124,7 @@ func decodeCatalog(plain []byte) (*Catalog, map[TableID]home, error) {
 	if d.failed || c.validate() != nil {
 		return nil, nil, damaged("the catalog is malformed")
 	}
-	return c, homes, nil
+	return c, keyings, nil
 }
 
 func decodeIndex(d *decoder) Index {

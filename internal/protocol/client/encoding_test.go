@@ -18,7 +18,7 @@ func sampleCatalog(t testing.TB) *Catalog {
 	c := &Catalog{Meta: []byte("m"), Strict: true, Tables: []Table{{ID: 4, Name: "t", Indexes: []Index{
 		{ID: 8, Name: "i", Unique: true, Lambda: LambdaAll, Key: []KeyPart{{Column: 2, Collation: value.NoCase, Desc: true}}},
 	}}}}
-	c, err := newDB(Servers{}, fixedKeys, Options{}).bind(t.Context(), c, 1, map[TableID]home{4: {1, 12}})
+	c, err := newDB(Servers{}, fixedKeys, Options{}).bind(t.Context(), c, 1, map[TableID]keying{4: {1, 12}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -33,9 +33,9 @@ func sampleState() *tableState {
 
 func TestEncodingsRoundTrip(t *testing.T) {
 	want := sampleCatalog(t)
-	got, homes, err := decodeCatalog(want.encode())
-	if err != nil || !reflect.DeepEqual(got, want.Clone()) || homes[4] != (home{1, 12}) {
-		t.Errorf("catalog %+v, homes %v, error %v", got, homes, err)
+	got, keyings, err := decodeCatalog(want.encode())
+	if err != nil || !reflect.DeepEqual(got, want.Clone()) || keyings[4] != (keying{1, 12}) {
+		t.Errorf("catalog %+v, keyings %v, error %v", got, keyings, err)
 	}
 	state, err := decodeState(sampleState().encode([]*instance{{id: 8}}))
 	if err != nil || !reflect.DeepEqual(state, sampleState()) {
@@ -46,9 +46,9 @@ func TestEncodingsRoundTrip(t *testing.T) {
 func FuzzCatalog(f *testing.F) {
 	f.Add(sampleCatalog(f).encode())
 	f.Fuzz(func(t *testing.T, plain []byte) {
-		c, homes, err := decodeCatalog(plain)
+		c, keyings, err := decodeCatalog(plain)
 		if err == nil {
-			c, err = newDB(Servers{}, fixedKeys, Options{}).bind(t.Context(), c, 1, homes)
+			c, err = newDB(Servers{}, fixedKeys, Options{}).bind(t.Context(), c, 1, keyings)
 		}
 		if errors.Is(err, ErrIntegrity) || errors.Is(err, ErrWrongKey) {
 			return

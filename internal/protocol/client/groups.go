@@ -86,7 +86,7 @@ func (v *view) covering(ctx context.Context, in *instance, items []scheme.Item) 
 			}
 		}
 		if len(split) == 0 {
-			return deal(stored, items)
+			return assignItems(stored, items)
 		}
 		if err := v.learn(ctx, in, split); err != nil {
 			return nil, err
@@ -94,8 +94,8 @@ func (v *view) covering(ctx context.Context, in *instance, items []scheme.Item) 
 	}
 }
 
-// deal gives each group its items. A group that answered for several nodes appears once.
-func deal(stored []*wire.Group, items []scheme.Item) ([]group, error) {
+// assignItems gives each group its items. A group that answered for several nodes appears once.
+func assignItems(stored []*wire.Group, items []scheme.Item) ([]group, error) {
 	groups := make([]group, 0, len(stored))
 	for _, g := range stored {
 		node := mask.Prefix(g.GetPrefix())

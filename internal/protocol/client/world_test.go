@@ -166,7 +166,7 @@ func person(id, team int64, noteSize int) value.Row {
 	return value.NewRow(value.Int(id), teamValue, value.Blob(bytes.Repeat([]byte{byte(id)}, noteSize)))
 }
 
-// newPeople creates the table with ids from 0 to rows-1, dealt round to teams.
+// newPeople creates the table with ids from 0 to rows-1, assigned to teams in turn.
 func (w *world) newPeople(name string, lambda, rows, teams int) *people {
 	w.Helper()
 	p := &people{w, client.NewTableID(), map[int64]value.Row{}}

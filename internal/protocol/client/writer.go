@@ -24,12 +24,12 @@ type writer struct {
 }
 
 // setCatalog makes the commit replace the catalog, under a generation of keys.
-// A table keeps its home, and so its keys, while it keeps any index.
+// A table keeps its keying, and so its keys, while it keeps any index.
 func (w *writer) setCatalog(ctx context.Context, c *Catalog, generation uint32) (err error) {
 	if err := c.validate(); err != nil {
 		return fmt.Errorf("client: %w", err)
 	}
-	old, homes := w.tx.catalog.bound, map[TableID]home{}
+	old, keyings := w.tx.catalog.bound, map[TableID]keying{}
 	for _, t := range c.Tables {
 		for i, x := range t.Indexes {
 			was := old.indexes[x.ID]
@@ -40,12 +40,12 @@ func (w *writer) setCatalog(ctx context.Context, c *Catalog, generation uint32) 
 				!sameValues(was.table.Indexes[0].Key, t.Indexes[0].Key) {
 				return fmt.Errorf("client: index %q has changed, and needs a new id", x.Name)
 			}
-			homes[t.ID] = was.table.home()
+			keyings[t.ID] = was.table.keying()
 		}
 	}
 	next := c.Clone()
 	next.Version = w.tx.version + 1
-	w.catalog, err = w.tx.db.bind(ctx, next, generation, homes)
+	w.catalog, err = w.tx.db.bind(ctx, next, generation, keyings)
 	return err
 }
 

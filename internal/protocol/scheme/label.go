@@ -118,9 +118,9 @@ func sortFrom(items []Item, shift int) {
 	for b := range end {
 		for next[b] < end[b] {
 			i := next[b]
-			home := byte(items[i].Label.hi >> shift)
-			items[i], items[next[home]] = items[next[home]], items[i]
-			next[home]++
+			bucket := byte(items[i].Label.hi >> shift)
+			items[i], items[next[bucket]] = items[next[bucket]], items[i]
+			next[bucket]++
 		}
 		sortFrom(items[start:end[b]], shift-8)
 		start = end[b]

@@ -96,18 +96,18 @@ func TestNewerFormatsAreRefused(t *testing.T) {
 	if _, err := schema.DecodeDefinition(newer); !errors.Is(err, client.ErrNewerFormat) {
 		t.Errorf("definition: %v", err)
 	}
-	if _, err := schema.DecodeMarks(newer); !errors.Is(err, client.ErrNewerFormat) {
-		t.Errorf("marks: %v", err)
+	if _, err := schema.DecodeNumbering(newer); !errors.Is(err, client.ErrNewerFormat) {
+		t.Errorf("numbering: %v", err)
 	}
 }
 
 func FuzzDecode(f *testing.F) {
-	f.Add(schema.Marks{Top: []int64{3, 2}, Below: 2}.Encode())
+	f.Add(schema.Numbering{Top: []int64{3, 2}, Below: 2}.Encode())
 	f.Add((&schema.Definition{Objects: []schema.Object{{Type: "view", Name: "v"}}}).Encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if m, err := schema.DecodeMarks(data); err == nil {
-			if again, err := schema.DecodeMarks(m.Encode()); err != nil || !slices.Equal(again.Top, m.Top) {
-				t.Errorf("marks %v became %v: %v", m, again, err)
+		if m, err := schema.DecodeNumbering(data); err == nil {
+			if again, err := schema.DecodeNumbering(m.Encode()); err != nil || !slices.Equal(again.Top, m.Top) {
+				t.Errorf("numbering %v became %v: %v", m, again, err)
 			}
 		}
 		if d, err := schema.DecodeDefinition(data); err == nil {
@@ -121,21 +121,21 @@ func FuzzDecode(f *testing.F) {
 func TestMarksHoldTheLargestRowids(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var stored []int64
-	var marks schema.Marks
+	var numbering schema.Numbering
 	for range 3000 {
-		whole := len(marks.Top) == len(stored)
+		whole := len(numbering.Top) == len(stored)
 		rowid := random.Int64N(200) - 50
 		if at, found := slices.BinarySearch(stored, rowid); found {
 			stored = slices.Delete(stored, at, at+1)
-			marks.Advance(nil, []int64{rowid}, whole)
+			numbering.Advance(nil, []int64{rowid}, whole)
 		} else {
 			stored = slices.Insert(stored, at, rowid)
-			marks.Advance([]int64{rowid}, nil, whole)
+			numbering.Advance([]int64{rowid}, nil, whole)
 		}
-		rest, top := stored[:len(stored)-len(marks.Top)], slices.Clone(marks.Top)
+		rest, top := stored[:len(stored)-len(numbering.Top)], slices.Clone(numbering.Top)
 		slices.Reverse(top)
-		if !slices.Equal(top, stored[len(rest):]) || len(rest) > 0 && rest[len(rest)-1] >= marks.Below {
-			t.Fatalf("marks %+v for rowids %v", marks, stored)
+		if !slices.Equal(top, stored[len(rest):]) || len(rest) > 0 && rest[len(rest)-1] >= numbering.Below {
+			t.Fatalf("numbering %+v for rowids %v", numbering, stored)
 		}
 	}
 }

@@ -32,8 +32,8 @@ static int authorize(void *arg, int action, const char *a, const char *b, const 
 // them. SQLite counts their memory only for the process as a whole.
 static int outgrown(pm_conn *c) {
   sqlite3_int64 used = sqlite3_memory_used() + c->seen.len + c->draws.len;
-  if (c->mark_memory == 0 || used < c->mark_memory) c->mark_memory = used;
-  return c->outgrown = c->max_growth > 0 && used - c->mark_memory > c->max_growth;
+  if (c->least_memory == 0 || used < c->least_memory) c->least_memory = used;
+  return c->outgrown = c->max_growth > 0 && used - c->least_memory > c->max_growth;
 }
 
 static int cancelled(void *arg) {
@@ -49,16 +49,16 @@ void pm_enter(pm_conn *c, pm_tally shown) {
   c->shown = shown;
   c->user = 1;
   c->outgrown = 0;
-  c->mark_memory = 0;
-  c->mark_changes = sqlite3_changes64(c->db);
-  c->mark_total = sqlite3_total_changes64(c->db);
+  c->least_memory = 0;
+  c->base_changes = sqlite3_changes64(c->db);
+  c->base_total = sqlite3_total_changes64(c->db);
   sqlite3_set_last_insert_rowid(c->db, shown.last_rowid);
 }
 
 // counts says that a statement has ended which sets changes(), if only to 0.
 pm_tally pm_now(pm_conn *c, int counts) {
-  sqlite3_int64 changes = sqlite3_changes64(c->db), added = sqlite3_total_changes64(c->db) - c->mark_total;
-  if (!counts && added == 0 && changes == c->mark_changes) changes = c->shown.changes;
+  sqlite3_int64 changes = sqlite3_changes64(c->db), added = sqlite3_total_changes64(c->db) - c->base_total;
+  if (!counts && added == 0 && changes == c->base_changes) changes = c->shown.changes;
   return (pm_tally){sqlite3_last_insert_rowid(c->db), changes, c->shown.total + added};
 }
 
@@ -81,7 +81,7 @@ static void saw(sqlite3_context *ctx, int n, sqlite3_value **args) {
   pm_conn *c = sqlite3_user_data(ctx);
   for (int i = 0; c->watching && i < n; i++) pm_put_value(&c->seen, args[i]);
   if (c->seen.failed) sqlite3_result_error_nomem(ctx);
-  else if (n < PM_SIGHTING_PART && c->patience > 0 && --c->patience == 0) sqlite3_result_error(ctx, "the trial was stopped", -1);
+  else if (n < PM_REPORT_PART && c->patience > 0 && --c->patience == 0) sqlite3_result_error(ctx, "the trial was stopped", -1);
 }
 
 // pmcdb_numeric(x) is x after numeric affinity.
@@ -144,9 +144,9 @@ typedef struct {
 
 enum { DBFLAG_SCHEMA_CHANGE = 1 };
 
-// Sets or clears the mark, or only reads it if setting is negative. Returns what it
+// Sets or clears the flag, or only reads it if setting is negative. Returns what it
 // was, or -1 if the struct does not show main and temp, the scratch's two databases.
-int pm_schema_mark(sqlite3 *db, int setting) {
+int pm_schema_changed(sqlite3 *db, int setting) {
   connection_head *head = (connection_head *)db;
   if (head->database_count != 2) return -1;
   int was = head->flags & DBFLAG_SCHEMA_CHANGE;

@@ -11,15 +11,15 @@ import (
 	"github.com/mattn/go-sqlite3"
 )
 
-// SQLite marks a transaction that has changed any schema, and then rereads all of them after
+// SQLite flags a transaction that has changed any schema, and then rereads all of them after
 // each rollback. That takes time, and it shows: a schema that was built up by statements has
 // other row estimates and another order of tables than one that was just read, so rows can
-// come in another order. The driver's own triggers and trials therefore leave the mark as the
+// come in another order. The driver's own triggers and trials therefore leave the flag as the
 // user's statements alone would have left it.
 //
-// No function of SQLite reaches the mark. Where markIsKnown does not find it, it is left
+// No function of SQLite reaches the flag. Where flagIsKnown does not find it, it is left
 // alone, and the schema is reread more often than it need be.
-var markIsKnown = sync.OnceValue(func() bool {
+var flagIsKnown = sync.OnceValue(func() bool {
 	opened, err := (&sqlite3.SQLiteDriver{}).Open(":memory:")
 	if err != nil {
 		return false
@@ -28,25 +28,25 @@ var markIsKnown = sync.OnceValue(func() bool {
 	conn := opened.(*sqlite3.SQLiteConn)
 	handle := handleOf(conn)
 	for _, step := range []struct {
-		text string
-		mark C.int
+		text        string
+		changedFlag C.int
 	}{
 		{"CREATE TABLE t(x)", 0}, {"BEGIN; INSERT INTO t VALUES(1)", 0}, {"CREATE TABLE u(x)", 1}, {"COMMIT", 0},
 		{"BEGIN; DROP TABLE u", 1}, {"ROLLBACK", 0},
 	} {
-		if _, err := conn.Exec(step.text, nil); err != nil || C.pm_schema_mark(handle, -1) != step.mark {
+		if _, err := conn.Exec(step.text, nil); err != nil || C.pm_schema_changed(handle, -1) != step.changedFlag {
 			return false
 		}
 	}
 	return true
 })
 
-// mark sets the mark to 0 or 1, or leaves it for -1, and returns what it was.
-func (db *DB) mark(setting C.int) C.int {
-	if !markIsKnown() {
+// changedFlag sets the flag to 0 or 1, or leaves it for -1, and returns what it was.
+func (db *DB) changedFlag(setting C.int) C.int {
+	if !flagIsKnown() {
 		return -1
 	}
-	return C.pm_schema_mark(db.c.db, setting)
+	return C.pm_schema_changed(db.c.db, setting)
 }
 
 // changeTriggers creates or drops temporary triggers for the driver.
@@ -55,16 +55,16 @@ func (db *DB) changeTriggers(statements ...string) error {
 		return nil
 	}
 	db.watchers.provisional, db.watchers.inTrial = db.watchers.provisional || db.InTransaction(), true
-	was := db.mark(-1)
+	was := db.changedFlag(-1)
 	err := db.Exec(statements...)
 	if err == nil {
-		db.mark(was)
+		db.changedFlag(was)
 	}
 	return err
 }
 
 // Redefining must precede a statement of the user's that may change a schema. SQLite can lose
-// the mark, as when an ALTER TABLE fails, and would then compile for what was rolled back.
+// the flag, as when an ALTER TABLE fails, and would then compile for what was rolled back.
 func (db *DB) Redefining() { db.watchers.provisional = true }
 
 // BeginTrial makes a savepoint, within which the user's schema must not change.
@@ -78,9 +78,9 @@ func (db *DB) KeepTrial() error { return db.Do("RELEASE trial") }
 
 // UndoTrial drops all that happened since BeginTrial.
 func (db *DB) UndoTrial() error {
-	was := db.mark(0)
+	was := db.changedFlag(0)
 	err := db.Do("ROLLBACK TO trial")
-	db.mark(was)
+	db.changedFlag(was)
 	if err == nil && db.watchers.inTrial {
 		err = db.RolledBack()
 	}

@@ -7,8 +7,8 @@
 
 #include "sqlite.h"
 
-// A sighting is passed to pmcdb_saw() in parts of this many values, and a shorter last one.
-enum { PM_SIGHTING_PART = 100 };
+// A watcher's report is passed to pmcdb_saw() in parts of this many values, and a shorter last one.
+enum { PM_REPORT_PART = 100 };
 
 typedef struct {
   unsigned char *data;
@@ -31,12 +31,12 @@ typedef struct {
   int recording;
   int user;     // the user's own statement is running
   int watching; // what pmcdb_watching() returns
-  int patience; // if above 0, the sighting that counts it down to 0 aborts the statement
+  int patience; // if above 0, the report that counts it down to 0 aborts the statement
   int cancel;   // set from another thread
   int outgrown; // the user's statement was interrupted for passing max_growth
-  sqlite3_int64 max_growth, mark_memory;
+  sqlite3_int64 max_growth, least_memory;
   pm_tally shown;
-  sqlite3_int64 mark_changes, mark_total; // SQLite's own counts when shown was set
+  sqlite3_int64 base_changes, base_total; // SQLite's own counts when shown was set
 } pm_conn;
 
 // codec.c
@@ -64,7 +64,7 @@ pm_conn *pm_attach(sqlite3 *);
 void pm_free(pm_conn *);
 int pm_config(pm_conn *, int option, int setting);
 int pm_unresolved_keys(pm_conn *);
-int pm_schema_mark(sqlite3 *, int setting);
+int pm_schema_changed(sqlite3 *, int setting);
 void pm_cancel(pm_conn *, int);
 void pm_enter(pm_conn *, pm_tally);
 pm_tally pm_now(pm_conn *, int counts);

@@ -42,7 +42,7 @@ const (
 func (e Event) hasOld() bool { return e >= BeforeUpdate }
 func (e Event) hasNew() bool { return e <= AfterUpdate }
 
-// Change is one sighting. Old and New have the stored row's layout, with NULL for
+// Change is one row that a watcher reported. Old and New have the stored row's layout, with NULL for
 // values that no check or trigger needs, and for expression keys except in the New
 // of an After event. Before an insert, a rowid that SQLite will choose is -1.
 type Change struct {
@@ -103,8 +103,8 @@ func report(t *schema.Table, event Event, old string) string {
 		values = append(values, image(t, "NEW.", event == AfterInsert || event == AfterUpdate)...)
 	}
 	var calls []string
-	for at := 0; at <= len(values); at += C.PM_SIGHTING_PART {
-		calls = append(calls, "pmcdb_saw("+strings.Join(values[at:min(at+C.PM_SIGHTING_PART, len(values))], ",")+")")
+	for at := 0; at <= len(values); at += C.PM_REPORT_PART {
+		calls = append(calls, "pmcdb_saw("+strings.Join(values[at:min(at+C.PM_REPORT_PART, len(values))], ",")+")")
 	}
 	return "SELECT " + strings.Join(calls, ",")
 }
@@ -200,7 +200,7 @@ func (db *DB) findWatchers() error {
 	return err
 }
 
-var errForgedSighting = errors.New("pmcdb: pmcdb_saw() is for the driver's own use")
+var errForgedReport = errors.New("pmcdb: pmcdb_saw() is for the driver's own use")
 
 // Observe returns what the watchers saw while run ran. Unless limit is 0, they abort the
 // statement as soon as they have seen so many changes.
@@ -215,7 +215,7 @@ func (db *DB) Observe(s *schema.Schema, how Watching, limit int, run func()) ([]
 	for len(values) > 0 {
 		number := values[0].Int()
 		if len(values) < 2 || number < 0 || number >= int64(len(s.Tables)) {
-			return nil, errForgedSighting
+			return nil, errForgedReport
 		}
 		change := Change{Table: s.Tables[number], Event: Event(values[1].Int())}
 		values = values[2:]
@@ -227,7 +227,7 @@ func (db *DB) Observe(s *schema.Schema, how Watching, limit int, run func()) ([]
 			change.New, values = values[:width], values[width:]
 		}
 		if change.Event.hasOld() != (change.Old != nil) || change.Event.hasNew() != (change.New != nil) {
-			return nil, errForgedSighting
+			return nil, errForgedReport
 		}
 		changes = append(changes, change)
 	}

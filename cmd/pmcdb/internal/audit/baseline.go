@@ -43,7 +43,7 @@ func (x *hashIndex) trace(c *Column) *infer.Trace {
 	}
 	for _, pick := range withRepeats(c.counts.Sample(len(c.values))) {
 		h := x.hash(c.values[pick.Value])
-		seen := infer.Sighting{Group: h, Matches: len(x.rows[h]), Places: fingerprint(x.rows[h])}
+		seen := infer.Observation{Group: h, Matches: len(x.rows[h]), Places: fingerprint(x.rows[h])}
 		t.Probes = append(t.Probes, infer.Probe{Pick: pick, Seen: seen})
 	}
 	return t

@@ -125,19 +125,19 @@ func (o *observer) newTrace() *infer.Trace {
 	return t
 }
 
-// sightLookup describes the first search in v.
-func (o *observer) sightLookup(v view.View) (infer.Sighting, error) {
+// observeLookup describes the first search in v.
+func (o *observer) observeLookup(v view.View) (infer.Observation, error) {
 	lookups := v.Lookups()
 	if len(lookups) == 0 {
-		return infer.Sighting{}, errors.New("the servers saw no search: a group has outgrown the size limit, so use a smaller --lambda")
+		return infer.Observation{}, errors.New("the servers saw no search: a group has outgrown the size limit, so use a smaller --lambda")
 	}
 	l := lookups[0]
-	return infer.Sighting{Group: keyOf(l.Group).id(), Matches: len(l.Positions), Places: fingerprint(l.Positions)}, nil
+	return infer.Observation{Group: keyOf(l.Group).id(), Matches: len(l.Positions), Places: fingerprint(l.Positions)}, nil
 }
 
-// sightUpdate describes an update: its search, and then the groups it wrote.
-func (o *observer) sightUpdate(v view.View) (infer.Sighting, error) {
-	seen, err := o.sightLookup(v)
+// observeUpdate describes an update: its search, and then the groups it wrote.
+func (o *observer) observeUpdate(v view.View) (infer.Observation, error) {
+	seen, err := o.observeLookup(v)
 	if err != nil {
 		return seen, err
 	}

@@ -108,27 +108,27 @@ func (t *trial) verify(v, rows int) error {
 	return nil
 }
 
-func (t *trial) lookup(ctx context.Context, v int) (infer.Sighting, error) {
+func (t *trial) lookup(ctx context.Context, v int) (infer.Observation, error) {
 	var rows int
 	if err := t.db.QueryRowContext(ctx, `SELECT count(*) FROM t WHERE v = ?`, t.values[v]).Scan(&rows); err != nil {
-		return infer.Sighting{}, err
+		return infer.Observation{}, err
 	}
-	seen, err := t.sightLookup(t.servers.Take())
+	seen, err := t.observeLookup(t.servers.Take())
 	return seen, errors.Join(err, t.verify(v, rows))
 }
 
-func (t *trial) update(ctx context.Context, v int) (infer.Sighting, error) {
+func (t *trial) update(ctx context.Context, v int) (infer.Observation, error) {
 	// Every note takes two bytes, so that no row changes its width.
 	t.updated++
 	result, err := t.db.ExecContext(ctx, `UPDATE t SET note = ? WHERE v = ?`, 1000+t.updated, t.values[v])
 	if err != nil {
-		return infer.Sighting{}, err
+		return infer.Observation{}, err
 	}
 	rows, err := result.RowsAffected()
 	if err != nil {
-		return infer.Sighting{}, err
+		return infer.Observation{}, err
 	}
-	seen, err := t.sightUpdate(t.servers.Take())
+	seen, err := t.observeUpdate(t.servers.Take())
 	return seen, errors.Join(err, t.verify(v, int(rows)))
 }
 
@@ -168,7 +168,7 @@ func (t *trial) updates(ctx context.Context) (*infer.Trace, error) {
 	return t.pass(ctx, updateBudget.allows(2*(t.meanGroupBytes()+primary)), t.update)
 }
 
-func (t *trial) pass(ctx context.Context, n int, query func(context.Context, int) (infer.Sighting, error)) (*infer.Trace, error) {
+func (t *trial) pass(ctx context.Context, n int, query func(context.Context, int) (infer.Observation, error)) (*infer.Trace, error) {
 	trace := t.newTrace()
 	for _, pick := range withRepeats(t.counts.Sample(n)) {
 		seen, err := query(ctx, pick.Value)

@@ -19,7 +19,7 @@ var Attacks = []Attack{Frequency, Count, Access, Injection, QueryFrequency}
 
 // A class is the queries that an attack cannot tell apart, and gives one guess.
 type class struct {
-	seen   Sighting
+	seen   Observation
 	share  float64   // of all queries: what a server would count over time
 	probes []Probe   // for scoring only
 	belief []float64 // for each tier, how likely it is to hold a query's value
@@ -66,14 +66,14 @@ func Recovered(attack Attack, w Workload, d Distribution, t *Trace) float64 {
 
 func (a *analysis) classify() []*class {
 	var classes []*class
-	byKey := map[Sighting]*class{}
+	byKey := map[Observation]*class{}
 	for _, p := range a.Probes {
 		key := p.Seen
 		if !a.linked {
 			key.Places = Fingerprint{}
 		}
 		if a.attack == Frequency || a.attack == QueryFrequency {
-			key = Sighting{Group: key.Group}
+			key = Observation{Group: key.Group}
 		}
 		weight := a.weight(p)
 		if weight == 0 {

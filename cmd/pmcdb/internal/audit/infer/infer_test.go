@@ -19,7 +19,7 @@ func simulate(groups [][]int, shuffled bool) *Trace {
 		t.Stored[id] = Shape{tau * len(values), len(values)}
 		for _, v := range values {
 			for _, pick := range []Pick{{v, v, v + 1}, {Value: v}} {
-				seen := Sighting{Group: id, Matches: tau, Places: Fingerprint{byte(v)}}
+				seen := Observation{Group: id, Matches: tau, Places: Fingerprint{byte(v)}}
 				if shuffled {
 					seen.Places[1] = byte(len(t.Probes))
 				}
@@ -79,7 +79,7 @@ func TestAnUpdateShowsItsCountInThePrimaryIndex(t *testing.T) {
 			trace.Primary[g]++
 			written[g] = true
 		}
-		trace.Probes = append(trace.Probes, Probe{Pick{v, v, v + 1}, Sighting{Group: "g", Matches: 900, Written: len(written)}})
+		trace.Probes = append(trace.Probes, Probe{Pick{v, v, v + 1}, Observation{Group: "g", Matches: 900, Written: len(written)}})
 	}
 	if got := Recovered(Count, Writes, d, trace); got < 0.75 {
 		t.Errorf("recovered %v of the updates", got)

@@ -64,7 +64,7 @@ func near(x, mean, deviation float64) float64 {
 type spread struct{ mean, deviation float64 }
 
 // fitsWrite returns how well an update's size fits the count of tier i.
-func (a *analysis) fitsWrite(seen Sighting, i int) float64 {
+func (a *analysis) fitsWrite(seen Observation, i int) float64 {
 	switch {
 	case seen.Changed > 0:
 		return near(float64(seen.Changed), float64(a.rowsUpdated(i)), 0.05)

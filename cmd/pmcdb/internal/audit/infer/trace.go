@@ -19,7 +19,7 @@ type Trace struct {
 // and no attack reads it.
 type Probe struct {
 	Pick
-	Seen Sighting
+	Seen Observation
 }
 
 // A GroupID is the servers' name for the records that a query went to: a padded
@@ -35,8 +35,8 @@ type Shape struct {
 // A Fingerprint is a hash of a set of places.
 type Fingerprint [32]byte
 
-// A Sighting is what a server saw of one query.
-type Sighting struct {
+// An Observation is what a server saw of one query.
+type Observation struct {
 	Group   GroupID
 	Matches int         // the size of the result, dummies included
 	Places  Fingerprint // the positions matched or, for an update, the primary groups written

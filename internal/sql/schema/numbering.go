@@ -10,9 +10,9 @@ import (
 // keptRowids is how many of a table's largest rowids its counters hold.
 const keptRowids = 32
 
-// Marks are what choosing a table's next rowid depends on. They are kept with its
+// Numbering is what choosing a table's next rowid depends on. It is kept with its
 // counters, at a fixed size, which tells the IWS nothing about the numbers.
-type Marks struct {
+type Numbering struct {
 	// Top holds the largest stored rowids, from the largest down. Deletions shorten
 	// it; it is refilled whenever a writer has the whole table.
 	Top []int64
@@ -23,8 +23,8 @@ type Marks struct {
 	SequenceRowid, Sequence int64
 }
 
-// Encode returns the stored form of the marks.
-func (m Marks) Encode() []byte {
+// Encode returns the stored form of the numbering.
+func (m Numbering) Encode() []byte {
 	numbers := [4 + keptRowids]int64{m.SequenceRowid, m.Sequence, m.Below, int64(len(m.Top))}
 	copy(numbers[4:], m.Top)
 	packed := make([]byte, 0, 8*len(numbers))
@@ -34,26 +34,26 @@ func (m Marks) Encode() []byte {
 	return value.NewRow(value.Int(formatVersion), value.Blob(packed))
 }
 
-// DecodeMarks reads the Meta of a table's counters, which is empty at first.
-func DecodeMarks(meta []byte) (Marks, error) {
+// DecodeNumbering reads the Meta of a table's counters, which is empty at first.
+func DecodeNumbering(meta []byte) (Numbering, error) {
 	if len(meta) == 0 {
-		return Marks{}, nil
+		return Numbering{}, nil
 	}
 	v, err := fields(meta, 1)
 	if err != nil {
-		return Marks{}, err
+		return Numbering{}, err
 	}
 	numbers := make([]int64, 4+keptRowids)
 	if _, err := binary.Decode([]byte(v[0].Text()), binary.LittleEndian, numbers); err != nil || uint64(numbers[3]) > keptRowids {
-		return Marks{}, errMalformed
+		return Numbering{}, errMalformed
 	}
-	return Marks{SequenceRowid: numbers[0], Sequence: numbers[1], Below: numbers[2], Top: numbers[4 : 4+numbers[3]]}, nil
+	return Numbering{SequenceRowid: numbers[0], Sequence: numbers[1], Below: numbers[2], Top: numbers[4 : 4+numbers[3]]}, nil
 }
 
 // Advance updates Top for a commit. present holds the rowids that the writer has
 // at its end, and gone those that it has removed. whole says that no other stored
 // rowid lies outside Top.
-func (m *Marks) Advance(present, gone []int64, whole bool) {
+func (m *Numbering) Advance(present, gone []int64, whole bool) {
 	top := slices.DeleteFunc(slices.Clone(m.Top), func(rowid int64) bool { return slices.Contains(gone, rowid) })
 	for _, rowid := range present {
 		if whole || rowid >= m.Below {
