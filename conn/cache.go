@@ -18,7 +18,7 @@ type cache struct {
 }
 
 type cached struct {
-	mirror *client.Mirror // nil until the table has earned its place
+	mirror *client.RowMirror // nil until the table has earned its place
 	// loaded says that the scratch holds the mirror's rows, which are those of version.
 	loaded  bool
 	version client.Version
@@ -155,9 +155,9 @@ func (c *Conn) reload(ctx context.Context, t *schema.Table, entry *cached) error
 		return nil
 	}
 	if entry.mirror == nil {
-		entry.mirror = &client.Mirror{}
+		entry.mirror = &client.RowMirror{}
 	}
-	removed, added, err := c.tx.remote.Refresh(ctx, t.ID, entry.mirror)
+	removed, added, err := c.tx.remote.RefreshRows(ctx, t.ID, entry.mirror)
 	if err != nil {
 		return err
 	}
@@ -186,7 +186,7 @@ func (c *Conn) fromCache(ctx context.Context, t *schema.Table) (rows []value.Row
 	if entry == nil || entry.mirror == nil || entry.loaded {
 		return nil, false, nil
 	}
-	if _, _, err := c.tx.remote.Refresh(ctx, t.ID, entry.mirror); err != nil {
+	if _, _, err := c.tx.remote.RefreshRows(ctx, t.ID, entry.mirror); err != nil {
 		return nil, false, err
 	}
 	rows = slices.Collect(entry.mirror.Rows())

@@ -143,7 +143,7 @@ func (c *checker) checkIndex(ctx context.Context, x *index, state *tableState, e
 // checkInstance opens everything that an instance stores, and passes its items to use.
 func (c *checker) checkInstance(ctx context.Context, in *instance, table *tableState, identify scheme.Identify, use func([]scheme.Item) error) error {
 	state := table.instances[in.id]
-	stored, err := c.tx.list(ctx, in, state, nil)
+	stored, err := c.tx.list(ctx, in, state)
 	if err != nil {
 		return err
 	}

@@ -28,7 +28,7 @@ func TestSeededWritesAgreeWithAPlainCopy(t *testing.T) {
 func seededWrites(w *world, random *rand.Rand, options client.Options) {
 	p := w.newPeople("people", 2, 120, 3)
 	clients := []*client.DB{w.db, w.open(admin, options)}
-	var mirror client.Mirror
+	var mirror replica
 	for step := range 60 {
 		var put []value.Row
 		for _, id := range random.Perm(150 + 2*step)[:1+random.IntN(4)] {
@@ -47,37 +47,6 @@ func seededWrites(w *world, random *rand.Rand, options client.Options) {
 			p.refresh(&mirror)
 		}
 	}
-}
-
-// refresh also checks that the difference reported leads from the old copy to the new.
-func (p *people) refresh(m *client.Mirror) (changed int) {
-	p.Helper()
-	tx, before := p.begin(), slices.Collect(m.Rows())
-	defer tx.Close()
-	removed, added, err := tx.Refresh(p.ctx, p.id, m)
-	p.must(err)
-	p.same(slices.Collect(m.Rows()), p.all())
-	p.same(slices.Concat(before, added), slices.Concat(p.all(), removed))
-	return len(removed) + len(added)
-}
-
-func TestRefreshFetchesOnlyWhatChanged(t *testing.T) {
-	bothWays(t, client.Options{}, func(w *world) {
-		p := w.newPeople("people", 2, 500, 50)
-		var mirror client.Mirror
-		p.refresh(&mirror)
-		p.put(person(7, 1, 5))
-		runs := 0
-		defer w.watch(func(e wire.Event) error {
-			if fetch, ok := e.Message.(*wire.FetchRequest); ok {
-				runs += len(fetch.GetRuns())
-			}
-			return nil
-		})()
-		if first, second := p.refresh(&mirror), p.refresh(&mirror); first != 2 || second != 0 || runs != 1 {
-			w.Errorf("differences of %d and %d rows, from %d runs", first, second, runs)
-		}
-	})
 }
 
 func TestAnEmptyDatabaseKeepsLambdaAsItGrows(t *testing.T) {

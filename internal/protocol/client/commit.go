@@ -129,7 +129,8 @@ func (w *writer) attempt(ctx context.Context, prepare func(*writer) error) error
 	for _, e := range w.edits {
 		e.committed()
 	}
-	tx.version, tx.catalog, tx.ledger, tx.states = tx.version+1, tx.db.adopt(w.catalog), nil, nil
+	tx.advanceLedger(w)
+	tx.version, tx.catalog, tx.trees, tx.written = tx.version+1, tx.db.adopt(w.catalog), nil, w.tables
 	return nil
 }
 
@@ -165,7 +166,10 @@ func (tx *Tx) resolve(ctx context.Context, cause error) error {
 
 // messages cuts the commit into messages of bounded size.
 func (w *writer) messages() []*wire.CommitRequest {
-	last := &wire.CommitRequest{Epoch: uint64(w.stager.epoch), NoSync: w.stager.noSync, Counters: w.counters}
+	last := &wire.CommitRequest{Epoch: uint64(w.stager.epoch), NoSync: w.stager.noSync}
+	for _, te := range w.tables {
+		last.Counters = append(last.Counters, te.sealed)
+	}
 	if w.catalog != w.tx.catalog {
 		last.Catalog = w.catalog.seal()
 	}

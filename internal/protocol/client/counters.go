@@ -5,18 +5,26 @@ import (
 	"errors"
 	"strconv"
 
-	"github.com/pmcdb/pmcdb/internal/protocol/ordered"
 	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
-// Counters describe one table at one version.
+// Counters describe one table at one version. Their slices are shared, and read-only.
 type Counters struct {
-	Rows int64
+	Rows  int64
+	Stamp Stamp
 	// Indexes follows the order of the table's Indexes.
 	Indexes []IndexSize
 	// Meta belongs to the caller.
 	Meta []byte
+}
+
+// Stamp names a state of a table: equal stamps mean the same table with the
+// same rows. No state has the zero Stamp.
+type Stamp struct {
+	// instance is the primary index's, and digest covers its headers.
+	instance uint64
+	digest   scheme.Digest
 }
 
 // IndexSize is what the servers can see of an index's size.
@@ -30,8 +38,8 @@ type tableState struct {
 	rows      int64
 	meta      []byte
 	instances map[uint64]instanceState
-	// trees are the ordered indexes that a transaction has opened. They are not stored.
-	trees map[IndexID]*ordered.Tree
+	// summary is derived from the rest, and is not stored.
+	summary Counters
 }
 
 type instanceState struct {
@@ -56,15 +64,34 @@ func (s *instanceState) add(other *instanceState) {
 
 // Counters returns a table's counters, or a *DeniedError if the user may not read it.
 func (tx *Tx) Counters(ctx context.Context, id TableID) (Counters, error) {
-	t, state, err := tx.table(ctx, id)
+	_, state, err := tx.table(ctx, id)
 	if err != nil {
 		return Counters{}, err
 	}
-	c := Counters{Rows: state.rows, Meta: state.meta, Indexes: make([]IndexSize, len(t.indexes))}
-	for i, x := range t.indexes {
-		c.Indexes[i] = state.instances[x.store.id].IndexSize
+	return state.summary, nil
+}
+
+// Stamp returns a table's stamp at the snapshot, or after Commit the one
+// committed. It makes no call, and returns the zero Stamp where it would need one.
+func (tx *Tx) Stamp(id TableID) Stamp {
+	t, entry := tx.catalog.bound.tables[id], tx.ledger.entry(id)
+	if t == nil || entry == nil {
+		return Stamp{}
 	}
-	return c, nil
+	state, err := entry.open(t)
+	if err != nil {
+		return Stamp{}
+	}
+	return state.summary.Stamp
+}
+
+// summarise completes a state, which is read-only from then on.
+func (s *tableState) summarise(t *table) {
+	primary := t.indexes[0].store.id
+	s.summary = Counters{Rows: s.rows, Stamp: Stamp{primary, s.instances[primary].digest}, Meta: s.meta}
+	for _, x := range t.indexes {
+		s.summary.Indexes = append(s.summary.Indexes, s.instances[x.store.id].IndexSize)
+	}
 }
 
 var errNoTable = errors.New("client: the catalog has no such table or index")
@@ -75,22 +102,15 @@ func (tx *Tx) table(ctx context.Context, id TableID) (*table, *tableState, error
 	if t == nil {
 		return nil, nil, errNoTable
 	}
-	if state := tx.states[id]; state != nil {
-		return t, state, nil
-	}
-	sealed, err := tx.sealedCounters(ctx, t)
+	entry, err := tx.entryOf(ctx, t)
 	if err != nil {
 		return nil, nil, err
 	}
-	state, err := t.openState(sealed)
+	state, err := entry.open(t)
 	if err != nil {
 		tx.db.ledger.Store(nil)
 		return nil, nil, err
 	}
-	if tx.states == nil {
-		tx.states = map[TableID]*tableState{}
-	}
-	tx.states[id] = state
 	return t, state, nil
 }
 
@@ -110,6 +130,7 @@ func (t *table) openState(sealed *wire.Counters) (*tableState, error) {
 			return nil, damaged("a table's counters belong to another catalog")
 		}
 	}
+	state.summarise(t)
 	return state, nil
 }
 
@@ -118,7 +139,7 @@ func countersContext(table TableID, version Version) string {
 }
 
 func (t *table) sealState(s *tableState, version Version) *wire.Counters {
-	return &wire.Counters{Table: uint64(t.ID), Sealed: t.keys.vault.Seal(s.encode(t.instances()), countersContext(t.ID, version))}
+	return &wire.Counters{Table: uint64(t.ID), Version: uint64(version), Sealed: t.keys.vault.Seal(s.encode(t.instances()), countersContext(t.ID, version))}
 }
 
 func (s *tableState) encode(instances []*instance) []byte {

@@ -190,7 +190,7 @@ func (db *DB) Head(ctx context.Context, tables ...TableID) (Version, *Catalog, e
 	for _, id := range tables {
 		// The caller will learn of a dropped table from the catalog.
 		if t := tx.catalog.bound.tables[id]; t != nil {
-			if _, err := tx.sealedCounters(ctx, t); err != nil {
+			if _, err := tx.entryOf(ctx, t); err != nil {
 				return 0, nil, err
 			}
 		}

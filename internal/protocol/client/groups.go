@@ -111,13 +111,23 @@ func assignItems(stored []*wire.Group, items []scheme.Item) ([]group, error) {
 }
 
 // list returns all of an instance's groups, having checked them against its
-// digest, so that none is missing, repeated or of another version. The groups
-// of a mirror that are unchanged come without header and runs.
-func (v *view) list(ctx context.Context, in *instance, state instanceState, m *Mirror) ([]*wire.Group, error) {
-	request := &wire.ListRequest{Version: uint64(v.version), Index: in.id}
-	if m != nil {
-		request.HaveVersion = uint64(m.version)
+// digest, so that none is missing, repeated or of another version.
+func (v *view) list(ctx context.Context, in *instance, state instanceState) ([]*wire.Group, error) {
+	all, err := v.listSince(ctx, in, state, 0)
+	if err != nil {
+		return nil, err
 	}
+	codec, digest := scheme.Codec{Instance: in.keys}, scheme.Digest{}
+	for _, g := range all {
+		digest.Toggle(codec.Digest(g.GetHeader()))
+	}
+	return all, v.matchListing(state, len(all), digest)
+}
+
+// listSince returns the groups that the IWS says were written after a version.
+// They are in order and do not overlap, but are not yet verified.
+func (v *view) listSince(ctx context.Context, in *instance, state instanceState, since Version) ([]*wire.Group, error) {
+	request := &wire.ListRequest{Version: uint64(v.version), Index: in.id, HaveVersion: uint64(since)}
 	var all []*wire.Group
 	err := v.db.call(ctx, "IWS", func() error {
 		all = all[:0]
@@ -126,25 +136,26 @@ func (v *view) list(ctx context.Context, in *instance, state instanceState, m *M
 	if err != nil {
 		return nil, err
 	}
-	codec, digest := scheme.Codec{Instance: in.keys}, state.digest
 	var last scheme.Prefix
 	for i, g := range all {
 		node := mask.Prefix(g.GetPrefix())
 		if !node.Valid() || i > 0 && scheme.PrefixOf(node).Bits <= last.Last() {
 			return nil, damaged("the IWS lists groups that overlap")
 		}
-		if last = scheme.PrefixOf(node); m != nil && len(g.GetHeader()) == 0 {
-			digest.Toggle(m.groups[node].digest)
-		} else {
-			digest.Toggle(codec.Digest(g.GetHeader()))
-		}
+		last = scheme.PrefixOf(node)
 	}
-	if int64(len(all)) != state.Groups || digest != (scheme.Digest{}) {
+	// An IWS of the first release also names the unchanged groups, with no header.
+	return slices.DeleteFunc(all, func(g *wire.Group) bool { return len(g.GetHeader()) == 0 }), nil
+}
+
+// matchListing checks the number and the digest of a set of groups against the counters.
+func (v *view) matchListing(state instanceState, groups int, digest scheme.Digest) error {
+	if int64(groups) != state.Groups || digest != state.digest {
 		// What is wrong may be the counters, which must then not be kept.
 		v.db.ledger.Store(nil)
-		return nil, damaged("the groups that the IWS lists are not those that were committed")
+		return damaged("the groups that the IWS lists are not those that were committed")
 	}
-	return all, nil
+	return nil
 }
 
 // read opens the groups' headers and all their runs, and returns the items of all of them.

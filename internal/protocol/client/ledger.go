@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"sync/atomic"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/wire"
@@ -15,14 +16,40 @@ import (
 type ledger struct {
 	version, schemaVersion uint64
 	grants                 []*wire.Grant
-	counters               map[TableID]*wire.Counters
+	counters               map[TableID]*ledgerEntry
 }
 
-func newLedger(s *wire.Snapshot, unchanged map[TableID]*wire.Counters) *ledger {
-	l := &ledger{s.GetVersion(), s.GetSchemaVersion(), s.GetGrants(), make(map[TableID]*wire.Counters, len(unchanged))}
+// ledgerEntry is one table's counters. Ledgers share it until the table
+// changes, so that it is opened once.
+type ledgerEntry struct {
+	sealed *wire.Counters
+	opened atomic.Pointer[tableState]
+}
+
+func (e *ledgerEntry) open(t *table) (*tableState, error) {
+	if state := e.opened.Load(); state != nil {
+		return state, nil
+	}
+	state, err := t.openState(e.sealed)
+	if err == nil {
+		e.opened.Store(state)
+	}
+	return state, err
+}
+
+// entry returns nil if l is nil or lacks the table.
+func (l *ledger) entry(id TableID) *ledgerEntry {
+	if l == nil {
+		return nil
+	}
+	return l.counters[id]
+}
+
+func newLedger(s *wire.Snapshot, unchanged map[TableID]*ledgerEntry) *ledger {
+	l := &ledger{s.GetVersion(), s.GetSchemaVersion(), s.GetGrants(), make(map[TableID]*ledgerEntry, len(unchanged))}
 	maps.Copy(l.counters, unchanged)
 	for _, c := range s.GetCounters() {
-		l.counters[TableID(c.GetTable())] = c
+		l.counters[TableID(c.GetTable())] = &ledgerEntry{sealed: c}
 	}
 	return l
 }
@@ -51,6 +78,32 @@ func (l *ledger) follow(s *wire.Snapshot) *ledger {
 	}
 }
 
+// advanceLedger moves the transaction to the version that w has committed.
+func (tx *Tx) advanceLedger(w *writer) {
+	next := &ledger{version: uint64(tx.version) + 1, schemaVersion: uint64(w.catalog.Version), counters: map[TableID]*ledgerEntry{}}
+	// A new schema may bring tables that the user cannot read, so the IWS must be asked.
+	complete := tx.ledger != nil && w.catalog == tx.catalog
+	if tx.ledger != nil {
+		next.grants = tx.ledger.grants
+		for id, entry := range tx.ledger.counters {
+			if complete {
+				next.counters[id] = entry
+			} else {
+				next.counters[id] = &ledgerEntry{sealed: entry.sealed}
+			}
+		}
+	}
+	for _, te := range w.tables {
+		entry := &ledgerEntry{sealed: te.sealed}
+		entry.opened.Store(te.new)
+		next.counters[te.table.ID] = entry
+	}
+	if complete {
+		tx.db.ledger.CompareAndSwap(tx.ledger, next)
+	}
+	tx.ledger = next
+}
+
 // reload reads all the snapshot's counters.
 func (tx *Tx) reload(ctx context.Context) error {
 	s, err := tx.db.snapshot(ctx, &wire.BeginRequest{Version: uint64(tx.version), HaveSchemaVersion: uint64(tx.catalog.Version)})
@@ -65,9 +118,9 @@ func (tx *Tx) reload(ctx context.Context) error {
 	return nil
 }
 
-// sealedCounters returns a table's counters, or a *DeniedError.
-func (tx *Tx) sealedCounters(ctx context.Context, t *table) (*wire.Counters, error) {
-	if tx.ledger == nil || tx.ledger.counters[t.ID] == nil {
+// entryOf returns a table's counters, or a *DeniedError.
+func (tx *Tx) entryOf(ctx context.Context, t *table) (*ledgerEntry, error) {
+	if tx.ledger.entry(t.ID) == nil {
 		if err := tx.reload(ctx); err != nil {
 			return nil, err
 		}

@@ -84,17 +84,17 @@ func (tx *Tx) treeOf(ctx context.Context, x *index) (*ordered.Tree, error) {
 	if err != nil {
 		return nil, err
 	}
-	if tree := state.trees[x.ID]; tree != nil {
+	if tree := tx.trees[x.ID]; tree != nil {
 		return tree, nil
 	}
 	tree, err := openTree(tx.view, x, state.instances[x.tree.id].root)
 	if err != nil {
 		return nil, err
 	}
-	if state.trees == nil {
-		state.trees = map[IndexID]*ordered.Tree{}
+	if tx.trees == nil {
+		tx.trees = map[IndexID]*ordered.Tree{}
 	}
-	state.trees[x.ID] = tree
+	tx.trees[x.ID] = tree
 	return tree, nil
 }
 

@@ -25,6 +25,24 @@ func (x *Index) key(dst []byte, row value.Row) ([]byte, bool) {
 	return dst, true
 }
 
+// parts appends a row's values of the index's key, as they are stored.
+func (x *Index) parts(dst, row value.Row) value.Row {
+	for _, part := range x.Key {
+		dst = dst.Append(row.At(part.Column))
+	}
+	return dst
+}
+
+// canonical appends the canonical key of what parts returned.
+func (x *Index) canonical(dst []byte, parts value.Row) []byte {
+	for _, part := range x.Key {
+		var v value.Value
+		v, parts, _ = parts.Cut()
+		dst = value.AppendKey(dst, v, part.Collation)
+	}
+	return dst
+}
+
 // rowID is a hash of the primary key. It only ever appears inside a seal.
 func (t *table) rowID(row value.Row) scheme.ID {
 	var buf [64]byte

@@ -76,7 +76,7 @@ func (tx *Tx) measureTree(ctx context.Context, s *IndexStats, x *index) error {
 }
 
 func (v *view) measure(ctx context.Context, s *IndexStats, in *instance, state instanceState) error {
-	stored, err := v.list(ctx, in, state, nil)
+	stored, err := v.list(ctx, in, state)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pmcdb/pmcdb/internal/protocol/ordered"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
@@ -22,7 +23,10 @@ type Tx struct {
 	view
 	// ledger is nil until it is needed, if the DB's was of no use.
 	ledger *ledger
-	states map[TableID]*tableState
+	// trees are the ordered indexes that the transaction has opened.
+	trees map[IndexID]*ordered.Tree
+	// written is what Commit did to each table that it changed.
+	written []*tableEdit
 	// The lock keeps its snapshot readable, so a writer may have no pin.
 	pin, lock *lease
 }

@@ -18,9 +18,9 @@ type writer struct {
 	tx     *Tx
 	stager stager
 	// catalog is the one that the commit leaves.
-	catalog  *Catalog
-	counters []*wire.Counters
-	edits    []*edit
+	catalog *Catalog
+	tables  []*tableEdit
+	edits   []*edit
 }
 
 // setCatalog makes the commit replace the catalog, under a generation of keys.
@@ -102,6 +102,10 @@ type tableEdit struct {
 	old, new *tableState
 	// change is for the instances that are stored, and whole for those to build.
 	change, whole *delta
+	// sealed is new, once it is complete.
+	sealed *wire.Counters
+	// primary is the edit of the primary index's instance.
+	primary *edit
 	// mu guards new, and the writer's edits.
 	mu sync.Mutex
 }
@@ -119,7 +123,10 @@ func (w *writer) changeTable(ctx context.Context, t *table, c *TableChange) erro
 	if err := te.changeIndexes(ctx); err != nil {
 		return err
 	}
-	w.counters = append(w.counters, t.sealState(te.new, w.tx.version+1))
+	te.new.summarise(t)
+	// Only one table's whole content is held at a time.
+	te.whole, te.sealed = nil, t.sealState(te.new, w.tx.version+1)
+	w.tables = append(w.tables, te)
 	return nil
 }
 
@@ -200,6 +207,9 @@ func (te *tableEdit) changeIndex(ctx context.Context, x *index) error {
 	}
 	e, d := te.edit(x.store)
 	defer te.finish(e)
+	if x.primary() {
+		te.primary = e
+	}
 	if e.state.ScanOnly {
 		return nil
 	}
