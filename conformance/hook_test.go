@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	sqldriver "database/sql/driver"
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -24,6 +25,7 @@ func registerExtensions(c *sqlite3.SQLiteConn) error {
 	return errors.Join(err,
 		c.RegisterFunc("shout", strings.ToUpper, true),
 		c.RegisterFunc("refuse", func() (int, error) { return 0, errors.New("no") }, false),
+		c.RegisterFunc("crash", func() int { panic("crashed") }, false),
 		c.RegisterFunc("random", func() int64 { return 4 }, false),
 		c.RegisterAggregator("product", func() *product { return &product{1} }, true),
 		c.RegisterCollation("length", func(a, b string) int { return len(a) - len(b) }))
@@ -64,5 +66,12 @@ func TestConnectHook(t *testing.T) {
 		p.NoteError("unique expression", twin.Exec(db, "INSERT INTO t(k) VALUES('K9')").Err)
 		p.NoteError("pragma", twin.Exec(db, "INSERT INTO word VALUES('x', 999)").Err)
 		p.NoteError("function", twin.Exec(db, "UPDATE t SET n = refuse() WHERE id = 1").Err)
+		p.NoteJSON("panic", panicOf(func() { twin.Query(db, "SELECT crash()") }))
 	})
+}
+
+func panicOf(run func()) (message string) {
+	defer func() { message = fmt.Sprint(recover()) }()
+	run()
+	return ""
 }

@@ -2,11 +2,11 @@ package conn
 
 import (
 	"database/sql/driver"
-	"fmt"
 	"time"
 
 	"github.com/mattn/go-sqlite3"
 
+	"github.com/pmcdb/pmcdb/internal/sql/linked"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
@@ -17,17 +17,13 @@ type arguments struct {
 	used int
 }
 
-// argumentsError has go-sqlite3's text.
-type argumentsError struct{ want, got int }
-
-func (e argumentsError) Error() string {
-	return fmt.Sprintf("not enough args to execute query: want %d got %d", e.want, e.got)
-}
+// argumentsError is go-sqlite3's own, and leaves the driver with its text unchanged.
+type argumentsError struct{ error }
 
 // bind appends to row the values of the next statement's parameters.
 func (a *arguments) bind(row value.Row, params []string) (value.Row, error) {
 	if left := len(a.all) - a.used; left < len(params) {
-		return nil, argumentsError{len(params), left}
+		return nil, argumentsError{linked.TooFewArguments(len(params), left)}
 	}
 	var few [16]driver.Value
 	chosen := append(few[:0], make([]driver.Value, len(params))...)
@@ -78,6 +74,10 @@ func fromDriver(v driver.Value) (value.Value, error) {
 	case time.Time:
 		return value.Text(v.Format(sqlite3.SQLiteTimestampFormats[0])), nil
 	default:
-		return value.Value{}, fmt.Errorf("an argument of type %T cannot be bound", v)
+		bound, err := linked.Bound(v)
+		if err != nil {
+			return value.Value{}, argumentsError{err}
+		}
+		return fromDriver(bound)
 	}
 }

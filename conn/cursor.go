@@ -148,6 +148,7 @@ func (cur *cursor) Fetch() ([]value.Row, error) {
 			return nil, also(err, cur.stop())
 		}
 		cur.advance(nil, true)
+		cur.c.scratch.ResumePanic(cur.err)
 	}
 	batch := cur.rows
 	cur.rows = nil

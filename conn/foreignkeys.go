@@ -61,7 +61,13 @@ func (ch *checks) children(k *schema.ForeignKey, parent []value.Value) {
 		ch.scan(unsearchableChildren(k))
 		return
 	}
-	ch.probe(k.Child, k.ChildIndex, parent[k.To[0]])
+	key := parent[k.To[0]]
+	ch.probe(k.Child, k.ChildIndex, key)
+	if k.MayMatchNumbersAsText() && key.Kind() == value.KindText && ch.err == nil {
+		var number value.Value
+		number, ch.err = ch.c.scratch.NumberSpelledBy(key)
+		ch.probe(k.Child, k.ChildIndex, number)
+	}
 }
 
 // noteOrphans asks for the children of new parents: while SQLite counts a violation,

@@ -4,8 +4,10 @@ import (
 	"context"
 	"database/sql/driver"
 	"strings"
+	"unicode"
 
 	"github.com/pmcdb/pmcdb/internal/sql/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/linked"
 	"github.com/pmcdb/pmcdb/rows"
 )
 
@@ -29,19 +31,26 @@ func (c *Conn) QueryContext(ctx context.Context, script string, args []driver.Na
 
 func (c *Conn) runScript(ctx context.Context, script string, values []driver.NamedValue, wantRows bool) (*cursor, error) {
 	args := arguments{all: values}
-	for {
+	var previous *cursor
+	for start := 0; ; {
 		text, rest := script, ""
 		if c.programs.byText[script] == nil {
 			text, rest = lex.Cut(script)
 		}
-		script = strings.TrimSpace(rest)
-		cur, err := c.execute(ctx, text, &args, wantRows && script == "")
-		if err == nil && script != "" {
+		if previous != nil && !wantRows && lex.Blank(text) && linked.KeepsResultAfterBlank() {
+			return previous, nil
+		}
+		rest = strings.TrimLeftFunc(rest, unicode.IsSpace)
+		cur, err := c.execute(ctx, text, &args, wantRows && rest == "")
+		if err == nil && rest != "" {
 			err = cur.Close()
 		}
-		if err != nil || script == "" {
-			return cur, translate(err)
+		c.scratch.ResumePanic(err)
+		if err != nil || rest == "" {
+			return cur, translate(c.scratch.Locate(err, text, start))
 		}
+		start += len(script) - len(rest)
+		script, previous = strings.TrimSpace(rest), cur
 	}
 }
 

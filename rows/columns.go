@@ -1,47 +1,28 @@
 package rows
 
 import (
-	"database/sql"
 	"database/sql/driver"
-	"reflect"
 	"strings"
 	"time"
 
 	"github.com/mattn/go-sqlite3"
 
+	"github.com/pmcdb/pmcdb/internal/sql/linked"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
 // Columns describes a statement's result.
 type Columns struct {
 	names, declared []string
-	readings        []reading
-}
-
-// reading is what a column's declared type makes of its values.
-type reading uint8
-
-const (
-	asStored reading = iota
-	asTime
-	asBool
-)
-
-func readingOf(declared string) reading {
-	switch strings.ToLower(declared) {
-	case "date", "datetime", "timestamp":
-		return asTime
-	case "boolean":
-		return asBool
-	}
-	return asStored
+	types           []linked.Type
+	err             error // from finding the types
 }
 
 // NewColumns describes columns by their names and declared types.
 func NewColumns(names, declared []string) *Columns {
-	c := &Columns{names: names, declared: declared}
-	for _, name := range declared {
-		c.readings = append(c.readings, readingOf(name))
+	c := &Columns{names: names, declared: declared, types: make([]linked.Type, len(declared))}
+	for i := 0; i < len(declared) && c.err == nil; i++ {
+		c.types[i], c.err = linked.TypeOf(declared[i])
 	}
 	return c
 }
@@ -54,15 +35,15 @@ type Style struct {
 	Raw bool
 }
 
-func (s Style) convert(v value.Value, how reading) driver.Value {
+func (s Style) convert(v value.Value, how linked.Reading) driver.Value {
 	kind := v.Kind()
 	switch {
-	case s.Raw || how == asStored:
-	case how == asBool && kind == value.KindInt:
+	case s.Raw || how == linked.AsStored:
+	case how == linked.AsBool && kind == value.KindInt:
 		return v.Int() > 0
-	case how == asTime && kind == value.KindInt:
+	case how == linked.AsTime && kind == value.KindInt:
 		return s.inZone(unixTime(v.Int()))
-	case how == asTime && kind == value.KindText:
+	case how == linked.AsTime && kind == value.KindText:
 		return s.inZone(textTime(v.Text()))
 	}
 	switch kind {
@@ -104,24 +85,4 @@ func textTime(text string) time.Time {
 		}
 	}
 	return time.Time{}
-}
-
-func scanType(declared string) reflect.Type {
-	name := strings.ToUpper(declared)
-	switch how := readingOf(declared); {
-	case how == asTime:
-		return reflect.TypeFor[sql.NullTime]()
-	case how == asBool:
-		return reflect.TypeFor[sql.NullBool]()
-	case strings.Contains(name, "INT"):
-		return reflect.TypeFor[sql.NullInt64]()
-	case strings.Contains(name, "CHAR"), name == "TEXT", name == "CLOB":
-		return reflect.TypeFor[sql.NullString]()
-	case name == "BLOB":
-		return reflect.TypeFor[sql.RawBytes]()
-	case strings.Contains(name, "DOUBLE"), strings.Contains(name, "DECIMAL"), name == "REAL", name == "FLOAT", name == "NUMERIC":
-		return reflect.TypeFor[sql.NullFloat64]()
-	default:
-		return reflect.TypeFor[*any]()
-	}
 }

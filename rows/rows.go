@@ -39,7 +39,7 @@ var (
 
 // New returns the rows of a source.
 func New(columns *Columns, style Style, source Source) *Rows {
-	return &Rows{columns: columns, style: style, source: source}
+	return &Rows{columns: columns, style: style, source: source, err: columns.err}
 }
 
 // Columns returns the names of the columns.
@@ -58,7 +58,7 @@ func (r *Rows) ColumnTypeDatabaseTypeName(i int) string { return r.columns.decla
 func (r *Rows) ColumnTypeNullable(int) (nullable, ok bool) { return true, true }
 
 // ColumnTypeScanType returns a Go type that a column can be scanned into.
-func (r *Rows) ColumnTypeScanType(i int) reflect.Type { return scanType(r.columns.declared[i]) }
+func (r *Rows) ColumnTypeScanType(i int) reflect.Type { return r.columns.types[i].Scan }
 
 // sharedText is the longest row whose strings share one copy of it. A string that
 // the caller keeps holds on to that copy.
@@ -83,7 +83,7 @@ func (r *Rows) Next(dest []driver.Value) error {
 		if v, row, _ = row.Cut(); v.Kind() == value.KindText && !shared {
 			v = value.Text(strings.Clone(v.Text()))
 		}
-		dest[i] = r.style.convert(v, r.columns.readings[i])
+		dest[i] = r.style.convert(v, r.columns.types[i].Reading)
 	}
 	return nil
 }

@@ -24,7 +24,7 @@ CREATE TABLE loose(x, y, FOREIGN KEY(x, y) REFERENCES odd(id, v))
 CREATE TABLE odd(id INTEGER PRIMARY KEY, v)
 INSERT INTO odd VALUES(1,1)
 -- open: _fk=1
-DELETE FROM d WHERE n IN (4,11) -- fails
+DELETE FROM d WHERE n IN (4,11) -- may fail
 INSERT OR IGNORE INTO e(d) VALUES(NULL)
 SELECT * FROM sqlite_sequence
 INSERT INTO odd VALUES(2,2)
@@ -48,9 +48,9 @@ CREATE TABLE tail(id INTEGER PRIMARY KEY, head INTEGER REFERENCES head DEFERRABL
 INSERT INTO tail VALUES(1,7)
 PRAGMA pmcdb_lambda = 'tail(head):off'
 -- open: _fk=1&scan=deny
-INSERT INTO own VALUES(8,8) -- fails
+INSERT INTO own VALUES(8,8) -- may fail
 -- SQLite leaves out the check of a new row where REPLACE may set its key to NULL.
-INSERT OR REPLACE INTO nulled(name, up) VALUES('c',404),('d',NULL)
+INSERT OR REPLACE INTO nulled(name, up) VALUES('c',404),('d',NULL) -- may fail
 -- Orphans count even where no index finds them.
 -- open: _fk=1
 INSERT INTO head VALUES(7,404)
@@ -76,4 +76,4 @@ CREATE TRIGGER evict BEFORE INSERT ON pet BEGIN DELETE FROM owner WHERE id = new
 UPDATE loop SET id = id WHERE id = 8
 UPDATE loop SET id = id WHERE id = 6 -- fails
 -- The check that SQLite leaves out, where a trigger may set the key to NULL.
-INSERT INTO pet VALUES(2,404)
+INSERT INTO pet VALUES(2,404) -- may fail

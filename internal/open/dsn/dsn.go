@@ -103,9 +103,6 @@ func Parse(name string) (Config, error) {
 	if err := c.locate(name, path, params); err != nil {
 		return Config{}, err
 	}
-	if err := checkAuthentication(params); err != nil {
-		return Config{}, err
-	}
 	if err := c.readOwnOptions(params); err != nil {
 		return Config{}, err
 	}

@@ -116,10 +116,13 @@ func TestPathsAreSQLites(t *testing.T) {
 
 // FuzzParse holds Parse to go-sqlite3's verdict and error text.
 func FuzzParse(f *testing.F) {
-	for _, o := range sqliteOptions {
-		for _, value := range []string{"bad", "1", "-1", ""} {
-			f.Add(o.name + "=" + value)
-			f.Add(o.name + "=bad&" + o.alias + "=" + value)
+	for _, value := range []string{"bad", "1", "-1", ""} {
+		for name, alias := range aliases {
+			f.Add(name + "=" + value)
+			f.Add(name + "=bad&" + alias + "=" + value)
+		}
+		for _, name := range []string{"_loc", "_mutex", "_txlock", "_query_only", "_cache_size", "_stmt_cache_size"} {
+			f.Add(name + "=" + value)
 		}
 	}
 	for _, q := range []string{

@@ -73,6 +73,13 @@ func (k *ForeignKey) childMatch() (collation value.Collation, readAsNumber, ok b
 	return collation, parent.Affinity.IsNumeric() && !k.Child.Column(k.From[0]).Affinity.IsNumeric(), ok
 }
 
+// MayMatchNumbersAsText reports whether a number in the child's first column can refer to
+// the parent that has its text. It always does when SQLite looks for a child's parent, and
+// in some versions also when it looks for a parent's children.
+func (k *ForeignKey) MayMatchNumbersAsText() bool {
+	return k.Parent.Column(k.To[0]).Affinity == Text && k.Child.Column(k.From[0]).Affinity != Text
+}
+
 // findsChildren reports whether a lookup in an index of the child misses none.
 // Rows that are equal in BINARY are equal in every collation.
 func (k *ForeignKey) findsChildren(key []client.KeyPart) bool {

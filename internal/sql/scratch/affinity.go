@@ -1,7 +1,9 @@
 package scratch
 
 import (
+	"math"
 	"strconv"
+	"strings"
 
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
@@ -29,4 +31,21 @@ func (db *DB) Convert(v value.Value, affinity schema.Affinity) (value.Value, err
 		return v, err
 	}
 	return found[0].At(0), nil
+}
+
+// NumberSpelledBy returns the only number whose text can equal a given one in a built-in
+// collation, or NULL if there is none.
+func (db *DB) NumberSpelledBy(text value.Value) (value.Value, error) {
+	// SQLite prints these two, and need not read them.
+	switch value.Fold(strings.TrimRight(text.Text(), " ")) {
+	case "inf":
+		return value.Real(math.Inf(1)), nil
+	case "-inf":
+		return value.Real(math.Inf(-1)), nil
+	}
+	number, err := db.Convert(text, schema.Numeric)
+	if err != nil || number.Kind() == value.KindText {
+		return value.Value{}, err
+	}
+	return number, nil
 }

@@ -74,6 +74,9 @@ type Effects struct {
 // Compile prepares one of the user's statements and finds its effects.
 func (db *DB) Compile(text string) (*Stmt, *Effects, error) {
 	s, err := db.prepare(text, true)
+	if Is(err, sqlite3.ErrError) {
+		err = db.asCompiled(err, text)
+	}
 	if err != nil {
 		return nil, nil, err
 	}

@@ -6,6 +6,7 @@ import "C"
 import (
 	"errors"
 	"reflect"
+	"strings"
 	"unsafe"
 
 	"github.com/mattn/go-sqlite3"
@@ -44,4 +45,43 @@ func (db *DB) failure(rc C.int) error {
 func Is(err error, code sqlite3.ErrNo) bool {
 	e, ok := errors.AsType[sqlite3.Error](err)
 	return ok && e.Code == code
+}
+
+// asCompiled has go-sqlite3 compile a text that SQLite has just refused with err. Its
+// own error may have more to tell, such as where in the text the mistake is.
+func (db *DB) asCompiled(err error, text string) error {
+	db.c.recording = 1 // a pragma can act even though a syntax error follows it
+	stmt, native := db.conn.Prepare(text)
+	db.c.recording = 0
+	if native == nil {
+		return errors.Join(err, stmt.Close())
+	}
+	return native
+}
+
+// Locate returns the error of a statement that begins start bytes into a script. If it has
+// a position in the statement, it gets one in the script.
+func (db *DB) Locate(err error, statement string, start int) error {
+	positioned, ok := err.(interface{ SQLOffset() int }) //nolint:errorlint // A wrapped error is not go-sqlite3's.
+	if !ok || start == 0 || positioned.SQLOffset() < 0 {
+		return err
+	}
+	moved := db.asCompiled(err, strings.Repeat(" ", start)+statement)
+	if at, ok := moved.(interface{ SQLOffset() int }); ok && at.SQLOffset() == start+positioned.SQLOffset() { //nolint:errorlint // As above.
+		return moved
+	}
+	return err
+}
+
+// ResumePanic follows a statement and the tidying up after it. go-sqlite3 may catch a panic in
+// a user's function, make an error of it, and panic again when it next runs a statement
+// itself. That is let happen here, unless the call was made in a trial that did not stand.
+func (db *DB) ResumePanic(outcome error) {
+	if db == nil || !db.hooked {
+		return
+	}
+	if outcome == nil {
+		defer func() { _ = recover() }()
+	}
+	_, _ = db.conn.Exec(";", nil)
 }

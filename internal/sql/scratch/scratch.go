@@ -18,6 +18,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
+	"github.com/pmcdb/pmcdb/internal/sql/linked"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -37,6 +38,7 @@ type DB struct {
 	pageLimit, byteLimit int64
 	outgrown             error
 	used                 bool        // main has held a schema
+	hooked               bool        // it may have functions of the user's
 	mayCommit            func() bool // set during Commit
 
 	// Tally is what the user's last statement left for the next one.
@@ -46,6 +48,9 @@ type DB struct {
 // Open opens an empty scratch. options is a query string of go-sqlite3's DSN
 // options; hook, which may be nil, registers the user's functions.
 func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
+	if err := linked.CheckVersion(); err != nil {
+		return nil, err
+	}
 	clock, err := newClock()
 	if err != nil {
 		return nil, err
@@ -55,7 +60,7 @@ func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
 		clock.release()
 		return nil, err
 	}
-	db := &DB{conn: opened.(*sqlite3.SQLiteConn), clock: clock, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
+	db := &DB{conn: opened.(*sqlite3.SQLiteConn), clock: clock, hooked: hook != nil, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
 	if err = db.attach(); err == nil {
 		err = db.replaceRandom(hook != nil)
 	}

@@ -110,13 +110,13 @@ func (o Outcome) Text() string {
 }
 
 // DescribeError spells an error's text and, if a type assertion finds a
-// sqlite3.Error, its codes.
+// sqlite3.Error, all of its fields, the unexported ones too.
 func DescribeError(err error) string {
 	if err == nil {
 		return "no error"
 	}
 	if e, ok := err.(sqlite3.Error); ok { //nolint:errorlint // Programs assert the type, so wrapping is a difference.
-		return fmt.Sprintf("sqlite3.Error %d/%d: %v", e.Code, e.ExtendedCode, e)
+		return fmt.Sprintf("%#v: %v", e, e)
 	}
 	return "error: " + err.Error()
 }

@@ -90,7 +90,7 @@ func (p *Pair) Run(step Step) error {
 		}
 	default:
 		want := step.On(p.Plain)
-		if step.Fails != (want.Err != nil) {
+		if !step.MayFail && step.Fails != (want.Err != nil) {
 			return fmt.Errorf("the case is marked wrongly: SQLite gave %s", DescribeError(want.Err))
 		}
 		return Diff(got.Lines(), want.Lines())

@@ -19,6 +19,7 @@ type Step struct {
 	SQL     string
 	Args    []any
 	Fails   bool           // SQLite is meant to give an error
+	MayFail bool           // some versions of SQLite give one
 	Refused *regexp.Regexp // pmcdb alone runs it, and must give this error
 	Shows   *regexp.Regexp // pmcdb alone runs it, and must give these rows
 }
@@ -42,6 +43,7 @@ func Parse(script string) ([]Step, error) {
 
 func (s *Step) parseStatement(line string) (err error) {
 	line, s.Fails = strings.CutSuffix(line, " -- fails")
+	line, s.MayFail = strings.CutSuffix(line, " -- may fail")
 	if line, s.Refused, err = cutPattern(line, " -- refused: "); err != nil {
 		return err
 	}
