@@ -52,7 +52,7 @@ func (c *Conn) plannerSchema() (*rewrite.Schema, error) {
 func plannerColumns(columns []schema.Column) []rewrite.Column {
 	described := make([]rewrite.Column, len(columns))
 	for i, column := range columns {
-		described[i] = rewrite.Column{Name: column.Name, Affinity: rewrite.Affinity(column.Affinity), Collation: column.Collation}
+		described[i] = rewrite.Column{Name: column.Name, Affinity: rewrite.Affinity(column.Affinity), Collation: column.Collation, Generated: column.Generated}
 	}
 	return described
 }

@@ -1,6 +1,7 @@
 package conn
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/sql/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
 )
 
 // For a table with a trigger, a watcher too, SQLite does three things ahead of a row's
@@ -23,12 +25,15 @@ func (p *program) computesFromRowid() bool {
 	return slices.ContainsFunc(p.written, func(t *schema.Table) bool { return t.ComputesFromRowid && slices.Contains(p.Inserted, t.Name) })
 }
 
-// reviewFailure decides a write whose trial may have failed too early. No run without watchers
-// is kept unless it had all rows. wrote says that the trial got past its first row.
+// reviewFailure decides a write whose trial may have failed too early. wrote says that the
+// trial got past its first row.
 func (c *Conn) reviewFailure(ctx context.Context, k call, wrote bool, outcome error) (*cursor, error) {
 	why := scan{k.written[0], "only all rows can tell whether this error stands: " + outcome.Error(), "correct the value"}
 	wrongType := hasCode(outcome, errConstraintDatatype)
 	mayPass := wrongType && c.mentions(k.program, "ignore", "conflict")
+	if wrongType && !mayPass && !k.computesFromRowid() {
+		return c.failOnType(ctx, k, why)
+	}
 	// In a transaction, SQLite keeps earlier rows unless a constraint or a function could have failed.
 	mayKeep := c.mentions(k.program, "fail", "rollback") || k.original != nil ||
 		c.tx.explicit && (wrongType && wrote || !wrongType && len(k.Calls) == 0)
@@ -48,6 +53,69 @@ func (c *Conn) reviewFailure(ctx context.Context, k call, wrote bool, outcome er
 		c.scratch.Tally = before
 	}
 	return c.runOnAllRows(ctx, k, why)
+}
+
+// failOnType runs a write that is sure to fail at the row with the wrong type, as SQLite would: it may
+// keep the earlier rows, and it looks for a rival for that row's rowid first, which no watcher has seen.
+func (c *Conn) failOnType(ctx context.Context, k call, why scan) (*cursor, error) {
+	rivals, known, err := c.rivalsForGivenRowids(k)
+	if err == nil && known {
+		err = c.fetchAndLoad(ctx, rivals)
+	}
+	for i := 0; i < len(rivals) && err == nil && known && k.access.replaces; i++ {
+		// Deleting the rival could set off more.
+		if t := rivals[i].table; t.Triggered || len(t.TempTriggers) > 0 || t.HasForeignKeys() && c.scratch.ForeignKeys() {
+			var found []value.Row
+			found, err = c.scratch.RowsWithKey(t, rivals[i].index, rivals[i].key)
+			known = len(found) == 0
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	if !known {
+		return c.runOnAllRows(ctx, k, why)
+	}
+	k.program = cmp.Or(k.original, k.program)
+	c.tx.mayHaveAdopted(k.program)
+	return c.runVerified(ctx, k)
+}
+
+// rivalsForGivenRowids returns a probe for each rowid that a write gives to a row of a STRICT table,
+// if all of them can be known without running it.
+func (c *Conn) rivalsForGivenRowids(k call) (rivals []probe, known bool, err error) {
+	matters := func(t *schema.Table) bool {
+		return slices.Contains(k.written, t) && t.Strict && !t.WithoutRowid && !c.tx.holds(t)
+	}
+	if slices.ContainsFunc(k.written, func(t *schema.Table) bool { return matters(t) && k.Updates(t, t.Indexes[0]) }) {
+		return nil, false, nil
+	}
+	planner, err := c.plannerSchema()
+	if err != nil {
+		return nil, false, err
+	}
+	b := bindings{c: c, args: k.args}
+	for _, text := range c.texts(k.program) {
+		for _, given := range planner.GivenRowids(text) {
+			t := c.schema.Table(given.Table)
+			if !matters(t) {
+				continue
+			}
+			if given.Query == "" {
+				return nil, false, nil
+			}
+			rowids, failed := b.query(given.Query)
+			if failed != nil {
+				return nil, false, nil
+			}
+			for _, rowid := range rowids {
+				if rivals, err = c.appendProbe(rivals, t, t.Indexes[0], rowid.Values()); err != nil {
+					return nil, false, err
+				}
+			}
+		}
+	}
+	return rivals, true, nil
 }
 
 // mentions reports whether a statement, its triggers or the tables that it writes have any of these keywords.

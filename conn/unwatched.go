@@ -29,6 +29,11 @@ func (c *Conn) secondRun(k call, seen []scratch.Change, outcome error, violated 
 	case violated.dependsOnWatchers(outcome) && c.repeats(k.program):
 		// Watched, the keys are checked at the end, so the trial has seen every row.
 		return c.runUnwatched
+	case violated.dependsOnWatchers(outcome):
+		return func(ctx context.Context, k call) (*cursor, error) {
+			c.tx.mayHaveAdopted(k.program)
+			return c.runVerified(ctx, k)
+		}
 	case outcome == nil && c.mayCopyRowids(k.program):
 		return c.runUnwatched
 	}

@@ -46,63 +46,25 @@ func (c *Conn) updateInOrder(ctx context.Context, k call) (*cursor, error) {
 		}
 		return c.tryUntilFinal(ctx, k)
 	}
-	if k.rekeys(t) {
-		if err := c.watch(k.program); err != nil {
-			return nil, err
-		}
-		seen, err := c.scratch.Observe(c.schema, scratch.Survey, 0, func() { _, _, _ = c.runToEnd(ctx, k) })
-		if err == nil {
-			err = c.check(ctx, k, seen, false)
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	for {
+	if !k.rekeys(t) {
 		if err := also(c.flush(ctx), c.scratch.UnwatchTables(k.written)); err != nil {
 			return nil, err
 		}
-		if !k.rekeys(t) {
-			return c.evaluate(ctx, k)
-		}
-		if cur, final, err := c.updateAndVerify(ctx, k, t); final || err != nil {
-			return cur, err
-		}
+		return c.evaluate(ctx, k)
 	}
+	if err := c.watch(k.program); err != nil {
+		return nil, err
+	}
+	seen, err := c.scratch.Observe(c.schema, scratch.Survey, 0, func() { _, _, _ = c.runToEnd(ctx, k) })
+	if err == nil {
+		err = c.check(ctx, k, seen, false)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c.runVerified(ctx, k)
 }
 
 func (c *Conn) firesTriggers(p *program) bool {
 	return slices.ContainsFunc(p.Inside, func(name string) bool { return len(c.schema.Named("trigger", name)) > 0 })
-}
-
-// updateAndVerify runs an UPDATE, and undoes it if a key that it wrote has a stored rival.
-// That happens only where the new keys depend on the order, or on chance.
-func (c *Conn) updateAndVerify(ctx context.Context, k call, t *schema.Table) (cur *cursor, final bool, err error) {
-	before, err := c.scratch.Rows(t)
-	if err = also(err, c.scratch.BeginTrial()); err != nil {
-		return nil, true, err
-	}
-	cur, tally, outcome := c.runToEnd(ctx, k)
-	if !c.scratch.InTransaction() {
-		c.scratch.Tally = tally
-		return nil, true, outcome
-	}
-	after, err := c.scratch.Rows(t)
-	_, added := difference(before, after)
-	ch := checks{c: c, p: k.program}
-	for _, row := range added {
-		for _, x := range t.Constraints {
-			if x != nil && (!x.Unique || k.Updates(t, x)) {
-				ch.probe(t, x, x.KeyOf(row)...)
-			}
-		}
-	}
-	if err == nil {
-		_, err = ch.fetch(ctx)
-	}
-	if err != nil || c.tx.loaded < len(c.tx.loads) {
-		return nil, false, also(err, c.undoTrial())
-	}
-	c.scratch.Tally = tally
-	return cur, true, also(outcome, c.scratch.KeepTrial())
 }

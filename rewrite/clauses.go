@@ -36,6 +36,33 @@ func splitSelect(s span) clauses {
 	return c
 }
 
+// insertion is the parts of an INSERT. rest is its upserts and its RETURNING clause.
+type insertion struct{ target, columns, rows, rest span }
+
+func splitInsert(s span) insertion {
+	var parts insertion
+	_, s = s.cut("INTO")
+	parts.target = s.path(0)
+	s = s[len(parts.target):]
+	if s.at(0).syntax == "AS" {
+		s = s.from(2)
+	}
+	if s.at(0).syntax == "(" {
+		parts.columns, _ = s.bracket(0).inside()
+		s = s.from(s[0].width)
+	}
+	end := s.find("RETURNING")
+	for i, t := range s[:end].top() {
+		next := s.at(i + 2)
+		if t.syntax == "ON" && s.at(i+1).Is("CONFLICT") && (next.syntax == "(" || next.Is("DO")) {
+			end = i
+			break
+		}
+	}
+	parts.rows, parts.rest = s[:end], s[end:]
+	return parts
+}
+
 // splitAlias separates a result column from its name, which may be empty.
 func splitAlias(s span) (expr, alias span) {
 	n := len(s)

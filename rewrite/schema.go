@@ -31,6 +31,7 @@ type Column struct {
 	Affinity   Affinity
 	Collation  string // "" is BINARY
 	RowidAlias bool   // the INTEGER PRIMARY KEY
+	Generated  bool
 }
 
 // Rowid stands for the rowid wherever a position in Table.Columns is expected.

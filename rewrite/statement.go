@@ -24,29 +24,13 @@ func (b *binder) statement(s span, root *scope) {
 
 func (b *binder) insert(s span, in *scope) {
 	b.inserts = true
-	_, s = s.cut("INTO")
-	target := s.path(0)
-	s = s[len(target):]
-	if s.at(0).syntax == "AS" {
-		s = s.from(2)
-	}
-	if s.at(0).syntax == "(" {
-		s = s.from(s[0].width)
-	}
-	end := s.find("RETURNING")
-	for i, t := range s[:end].top() {
-		next := s.at(i + 2)
-		if t.syntax == "ON" && s.at(i+1).Is("CONFLICT") && (next.syntax == "(" || next.Is("DO")) {
-			end = i
-			break
-		}
-	}
+	parts := splitInsert(s)
 	// SQLite reads all the rows to insert first if writing could change them.
-	if s.at(0).syntax != "DEFAULT" {
-		b.query(s[:end], in)
+	if parts.rows.at(0).syntax != "DEFAULT" {
+		b.query(parts.rows, in)
 	}
-	b.startWriting(target, in)
-	b.subqueries(s[end:], in.opaque())
+	b.startWriting(parts.target, in)
+	b.subqueries(parts.rest, in.opaque())
 }
 
 func (b *binder) update(s span, in *scope) {

@@ -31,7 +31,16 @@ func (g *generator) literal() string {
 	return n
 }
 
+// drawn calls random() or randomblob(), and has the same value whatever they give.
+func (g *generator) drawn() string {
+	return pick(g, fmt.Sprintf("(random() %% 1 + %d)", g.IntN(12)), "iif(random() IS NULL, 0, "+g.literal()+")",
+		fmt.Sprintf("length(randomblob(%d))", 1+g.IntN(11)))
+}
+
 func (g *generator) constant() string {
+	if g.chance(1) {
+		return g.drawn()
+	}
 	if g.chance(88) {
 		return g.literal()
 	}
@@ -76,6 +85,9 @@ func (g *generator) seek(u use) string {
 
 // filter is any condition on the given tables.
 func (g *generator) filter(uses []use) string {
+	if g.chance(4) {
+		return "random() NOT NULL"
+	}
 	u := pick(g, uses...)
 	switch g.IntN(10) {
 	case 0:

@@ -26,6 +26,7 @@ type table struct {
 	keys    []string // those that a lookup can use
 	unique  []string // column lists that a foreign key or an upsert can name
 	rowid   bool
+	strict  bool
 }
 
 func pick[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }
@@ -59,7 +60,10 @@ func (g *generator) fresh(prefix string) string {
 
 func (g *generator) table() *table { return pick(g, g.tables...) }
 
-func (g *generator) affinity() string {
+func (g *generator) affinity(t *table) string {
+	if t.strict {
+		return pick(g, "INTEGER", "INT", "TEXT", "TEXT", "REAL", "ANY", "ANY", "ANY")
+	}
 	return pick(g, "INTEGER", "INTEGER", "INTEGER", "TEXT", "TEXT", "REAL", "NUMERIC", "BLOB", "")
 }
 
@@ -67,8 +71,9 @@ func (g *generator) collation() string { return " COLLATE " + pick(g, "NOCASE", 
 
 func (g *generator) createTable() {
 	t := &table{name: g.fresh("t"), columns: []string{"id", "a", "b", "c"}, keys: []string{"id"}, unique: []string{"id"}, rowid: true}
+	t.strict = g.chance(20)
 	g.tables = append(g.tables, t)
-	id, suffix := "id "+g.affinity()+g.maybe(20, g.collation()), ""
+	id, suffix := "id "+g.affinity(t)+g.maybe(20, g.collation()), ""
 	var constraints []string
 	switch g.IntN(10) {
 	case 0:
@@ -85,12 +90,18 @@ func (g *generator) createTable() {
 	default:
 		id = "id INTEGER PRIMARY KEY"
 	}
+	if t.strict && suffix != "" {
+		suffix += ","
+	}
+	if t.strict {
+		suffix += " STRICT"
+	}
 	definitions := []string{id}
 	for _, name := range t.columns[1:] {
 		definitions = append(definitions, g.column(t, name))
 	}
 	if g.chance(15) {
-		definitions = append(definitions, "g "+g.affinity()+" AS ("+pick(g, "a + 1", "lower(b)", "c")+")"+g.maybe(50, " STORED")+" UNIQUE")
+		definitions = append(definitions, "g "+g.affinity(t)+" AS ("+pick(g, "a + 1", "lower(b)", "c")+")"+g.maybe(50, " STORED")+" UNIQUE")
 		t.keys = append(t.keys, "g")
 	}
 	if g.chance(20) {
@@ -110,7 +121,7 @@ func (g *generator) createTable() {
 }
 
 func (g *generator) column(t *table, name string) string {
-	definition := name + " " + g.affinity() + g.maybe(25, g.collation()) + g.maybe(20, " DEFAULT "+g.literal())
+	definition := name + " " + g.affinity(t) + g.maybe(25, g.collation()) + g.maybe(20, " DEFAULT "+g.literal())
 	definition += g.maybe(5, " NOT NULL") + g.maybe(5, " CHECK("+name+" IS NOT 3)")
 	parent := g.table()
 	if key := pick(g, parent.unique...); g.chance(g.byMix(25, 45)) && !strings.Contains(key, ",") {
@@ -167,7 +178,12 @@ func (g *generator) createTrigger() {
 	case 1:
 		event, row = "UPDATE", pick(g, "old.", "new.")
 	}
-	cell := func() string { return row + pick(g, on.columns...) }
+	cell := func() string {
+		if g.chance(3) {
+			return g.drawn()
+		}
+		return row + pick(g, on.columns...)
+	}
 	match := pick(g, other.keys...) + " = " + cell()
 	body := pick(g,
 		fmt.Sprintf("INSERT OR IGNORE INTO %s(a, b) VALUES(%s, %s)", other.name, cell(), cell()),
@@ -192,14 +208,14 @@ func (g *generator) alter() {
 	case 1:
 		g.createTrigger()
 	case 2:
-		g.emit("ALTER TABLE %s ADD COLUMN %s %s DEFAULT %s", t.name, g.fresh("x"), g.affinity(), g.literal())
+		g.emit("ALTER TABLE %s ADD COLUMN %s %s DEFAULT %s", t.name, g.fresh("x"), g.affinity(t), g.literal())
 	case 3:
 		g.emit("ALTER TABLE %s RENAME TO away", t.name)
 		g.statement()
 		g.emit("ALTER TABLE away RENAME TO %s", t.name)
 	case 4:
 		g.emit("ALTER TABLE %s DROP COLUMN c", t.name)
-		g.emit("ALTER TABLE %s ADD COLUMN c %s", t.name, g.affinity())
+		g.emit("ALTER TABLE %s ADD COLUMN c %s", t.name, g.affinity(t))
 	case 5:
 		g.emit("ALTER TABLE %s RENAME COLUMN a TO z", t.name)
 		g.emit("ALTER TABLE %s RENAME COLUMN z TO a", t.name)

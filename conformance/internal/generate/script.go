@@ -56,9 +56,15 @@ func (g *generator) reopen() {
 }
 
 func (g *generator) fill(t *table) {
-	g.emit("INSERT OR IGNORE INTO %s(id, a, b, c) VALUES %s", t.name, g.list(12, func() string {
-		return fmt.Sprintf("(%d, %s)", g.IntN(12), g.list(3, g.literal))
-	}))
+	row := func() string { return fmt.Sprintf("(%d, %s)", g.IntN(12), g.list(3, g.literal)) }
+	// One value of the wrong type would lose a STRICT table all the rows of its statement.
+	statements, rows := 1, 12
+	if t.strict {
+		statements, rows = 16, 1
+	}
+	for range statements {
+		g.emit("INSERT OR IGNORE INTO %s(id, a, b, c) VALUES %s", t.name, g.list(rows, row))
+	}
 	if g.chance(g.byMix(40, 10)) {
 		g.emit("WITH RECURSIVE n(i) AS (SELECT 12 UNION ALL SELECT i + 1 FROM n WHERE i < %d) "+
 			"INSERT OR IGNORE INTO %s(id, a, b, c) SELECT i, i %% 97, i * 7 %% 150, i / 3 FROM n", pick(g, 40, 40, 200), t.name)
@@ -113,13 +119,21 @@ func (g *generator) write() string {
 		return "INSERT" + or + " INTO " + t.name + "(a, b) SELECT " + g.list(2, func() string { return g.anyColumn(source) }) + " FROM " + source.name + " p" + g.where(source)
 	}
 	columns := t.columns[g.IntN(2):]
-	rows := g.list(pick(g, 1, 1, 1, 3), func() string { return "(" + g.list(len(columns), g.literal) + ")" })
+	rows := g.list(pick(g, 1, 1, 1, 3), func() string { return "(" + g.list(len(columns), g.written) + ")" })
 	upsert := " ON CONFLICT" + g.maybe(70, "("+pick(g, t.unique...)+")") + pick(g, " DO NOTHING", " DO UPDATE SET "+g.assignment(u), " DO UPDATE SET b = excluded.a")
 	return "INSERT" + or + " INTO " + t.name + "(" + strings.Join(columns, ", ") + ") VALUES " + rows + g.maybe(25, upsert)
 }
 
 func (g *generator) assignment(u use) string {
-	return pick(g, u.columns...) + " = " + pick(g, g.literal(), g.literal(), g.anyColumn(u), g.anyColumn(u)+" + 1")
+	return pick(g, u.columns...) + " = " + pick(g, g.written(), g.written(), g.anyColumn(u), g.anyColumn(u)+" + 1")
+}
+
+// written is a value for a write to store.
+func (g *generator) written() string {
+	if g.chance(5) {
+		return g.drawn()
+	}
+	return g.literal()
 }
 
 // Shrink removes lines for as long as the script still fails.

@@ -115,3 +115,21 @@ DELETE FROM stale WHERE a IN (1,2,7)
 INSERT INTO stale SELECT * FROM fresh
 COMMIT
 INSERT INTO stale VALUES(8,8)
+-- A rival for the rowid comes before a wrong type, and in a transaction SQLite may keep the earlier rows.
+-- open:
+CREATE TABLE exact(twice INT AS (n * 2), id INTEGER PRIMARY KEY, n INT, up INT REFERENCES exact) STRICT
+INSERT INTO exact VALUES (1, 1, NULL), (2, 2, 1), (3, 3, 1), (4, 4, 1)
+-- open: _fk=1&scan=deny
+INSERT INTO exact VALUES (2, 'x', 1) -- fails
+INSERT INTO exact(n, rowid) VALUES (5, 5), (?, ?) -- args: ["x", "3"] -- fails
+WITH w(v) AS (SELECT 4) INSERT INTO exact(id, n) SELECT v, 'x' FROM w -- fails
+INSERT INTO exact VALUES (9, 'x', 1) -- fails
+BEGIN
+INSERT OR REPLACE INTO exact(n) VALUES (5), ('x') -- fails
+INSERT OR FAIL INTO exact(id, n) VALUES (20, 5), (2, 'x') -- fails
+SELECT * FROM exact WHERE id IN (5, 20)
+COMMIT
+-- Foreign keys are judged as without watchers, also where the write calls random().
+INSERT INTO exact VALUES (30, random() % 1, 404) -- fails
+SELECT last_insert_rowid()
+INSERT INTO exact VALUES (random() % 1 + 31, 0, 31)

@@ -21,6 +21,7 @@ type shape struct {
 	Name          string
 	Columns       []Column
 	WithoutRowid  bool
+	Strict        bool
 	Autoincrement bool
 	// Rowid is the rowid's position in the row, or -1.
 	Rowid int
@@ -90,8 +91,7 @@ func ReadTempColumns(src Source, o Object) ([]Column, error) {
 }
 
 func (t *shape) readColumns(src Source, database string) error {
-	var strict bool
-	t.WithoutRowid, strict = tableOptions(t.ddl[0].SQL)
+	t.WithoutRowid, t.Strict = tableOptions(t.ddl[0].SQL)
 	columns, err := pragma(src, database+".table_xinfo", t.Name)
 	if err != nil {
 		return err
@@ -104,7 +104,7 @@ func (t *shape) readColumns(src Source, database string) error {
 			return err
 		}
 		t.Autoincrement = t.Autoincrement || increments
-		t.Columns = append(t.Columns, Column{v[1].Text(), affinityOf(v[2].Text(), strict), collation, v[6].Int() != 0, v[3].Int() != 0})
+		t.Columns = append(t.Columns, Column{v[1].Text(), affinityOf(v[2].Text(), t.Strict), collation, v[6].Int() != 0, v[3].Int() != 0})
 		if ranks[i] = v[5].Int(); ranks[i] > 0 {
 			t.primaryKey = append(t.primaryKey, i)
 		}
