@@ -3,6 +3,7 @@ package iws
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
@@ -41,7 +42,7 @@ func (v *view) lease(ctx context.Context, req *wire.BeginRequest, snapshot *wire
 			return err
 		}
 	}
-	if req.GetPin() {
+	if req.GetPin() && v.rights.HasAny() {
 		return v.pin(ctx, v.rights.User, snapshot)
 	}
 	return nil
@@ -79,7 +80,9 @@ func (s *Service) Renew(ctx context.Context, lease *wire.Lease) (*wire.Empty, er
 		}
 	}
 	if err == nil && lease.GetPin() != 0 {
-		err = s.renewPin(ctx, rights.User, lease.GetPin())
+		if err = fmt.Errorf("%w: its user has lost every grant", wire.ErrExpired); rights.HasAny() {
+			err = s.renewPin(ctx, rights.User, lease.GetPin())
+		}
 	}
 	return &wire.Empty{}, err
 }

@@ -97,12 +97,18 @@ func (s *Service) retire(ctx context.Context, tx store.IndexTx, head *stored.Hea
 	}
 	// What a commit superseded is needed only by readers of earlier versions.
 	free := slices.Min(append(pinned, head.GetVersion()))
-	commits, err := tx.Commits(ctx, mask.Version(head.GetSwept()), int(min(retireCommits, free-min(free, head.GetSwept()))))
+	commits, err := tx.Commits(ctx, mask.Version(head.GetSwept()), retireCommits)
 	if err != nil {
 		return err
 	}
 	for _, commit := range commits {
-		if taken, err := s.retireCommit(ctx, tx, head, commit, req.GetVacuum(), reply); err != nil {
+		delay := wire.Grace
+		if uint64(commit.Version) > free {
+			delay = wire.MaxSnapshotAge
+		} else if req.GetVacuum() {
+			delay = 0
+		}
+		if taken, err := s.retireCommit(ctx, tx, head, commit, delay, reply); err != nil {
 			return err
 		} else if !taken || len(reply.GetRanges()) >= wire.MaxItems {
 			break
@@ -111,16 +117,18 @@ func (s *Service) retire(ctx context.Context, tx store.IndexTx, head *stored.Hea
 	return retirePruned.Hit()
 }
 
-// retireCommit reports whether the commit's grace was over.
+// retireCommit reports whether the commit was older than delay, and so was retired.
 func (s *Service) retireCommit(ctx context.Context, tx store.IndexTx, head *stored.Head, commit store.Commit,
-	vacuum bool, reply *wire.RetireReply,
+	delay time.Duration, reply *wire.RetireReply,
 ) (bool, error) {
 	version, garbage := uint64(commit.Version), &stored.Garbage{}
 	if err := stored.Decode(stored.Numbered(version), commit.Garbage, garbage); err != nil {
 		return false, err
 	}
 	if version > head.GetHorizon() {
-		if !vacuum && running(garbage.GetTime()+wire.Grace.Milliseconds(), s.now(), wire.Grace) {
+		// A commit that lies in the future was made before the clock was set back. That ends its grace, but no pin.
+		until := garbage.GetTime() + delay.Milliseconds()
+		if delay > 0 && running(until, s.now(), delay) || delay > wire.Grace && until > s.now().UnixMilli() {
 			return false, nil
 		}
 		for key := range slices.Chunk(garbage.GetKeys(), 2) {

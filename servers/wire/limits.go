@@ -40,6 +40,9 @@ const (
 	LockTTL = 3 * time.Second
 	// PinTTL is the life of a pin.
 	PinTTL = 30 * time.Second
+	// MaxSnapshotAge is how long a pin can keep a version after a commit has
+	// superseded it, however often it is renewed or taken again.
+	MaxSnapshotAge = 6 * time.Hour
 	// TicketTTL is the life of a ticket, which cannot be renewed.
 	TicketTTL = time.Minute
 	// Grace is how long a superseded version stays readable with no pin.

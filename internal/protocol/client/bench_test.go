@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"context"
 	"math/rand/v2"
 	"testing"
 
@@ -15,7 +16,7 @@ import (
 // onDisk is a world with no tap, whose stores are files.
 func onDisk(t testing.TB) *world {
 	w := &world{TB: t, ctx: t.Context(), keys: scheme.NewKeys(1)}
-	w.start(servers.Config{Dir: t.TempDir()}, client.Options{})
+	w.start(servers.Config{Dir: t.TempDir()}, client.Options{InProcess: true})
 	return w
 }
 
@@ -89,4 +90,25 @@ func BenchmarkOrders(b *testing.B) {
 		row := rows[rand.IntN(len(rows)):][:1]
 		return w.commit(w.db, client.Changes{Tables: []client.TableChange{{Table: p.id, Removed: row, Added: row}}})
 	})
+}
+
+// BenchmarkSnapshot is all that a read of kept tables asks of the protocol.
+func BenchmarkSnapshot(b *testing.B) {
+	w := onDisk(b)
+	p := w.newPeople("people", 10, 1000, 10)
+	for name, begin := range map[string]func(context.Context) (*client.Tx, error){"peek": w.db.Peek, "pinned": w.db.Begin} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				tx, err := begin(w.ctx)
+				if err == nil {
+					_, err = tx.Counters(w.ctx, p.id)
+				}
+				if err != nil {
+					b.Fatal(err)
+				}
+				tx.Close()
+			}
+		})
+	}
 }

@@ -14,6 +14,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -52,6 +53,8 @@ type Options struct {
 	// InProcess says that calls to the servers involve no waiting, so that
 	// overlapping small ones would only make them compete for their stores.
 	InProcess bool
+	// Logger hears what a call that succeeds has left undone. The default is slog's.
+	Logger *slog.Logger
 }
 
 // DB is an open database, safe for concurrent use.
@@ -63,6 +66,8 @@ type DB struct {
 	// current is the newest catalog seen. It is replaced only under mu.
 	current atomic.Pointer[Catalog]
 	ledger  atomic.Pointer[ledger]
+	// shared is the pin that new transactions may join, if any.
+	shared atomic.Pointer[pin]
 
 	mu     sync.Mutex
 	leases map[*lease]struct{}
@@ -158,6 +163,7 @@ func (db *DB) setKey(ctx context.Context, generation uint32, s2 []byte) error {
 // Close releases the locks and pins of transactions that are still open. It
 // does not close the servers.
 func (db *DB) Close() error {
+	db.shared.Swap(nil).leave()
 	db.mu.Lock()
 	open := db.leases
 	db.leases = map[*lease]struct{}{}

@@ -1,8 +1,11 @@
 package client
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/pmcdb/pmcdb/internal/failpoint"
@@ -19,7 +22,8 @@ var (
 
 // Vacuum is the paper's dummy removal. In one commit it regroups every index,
 // pads tightly and drops what was deleted; then it has the servers erase all
-// that no open snapshot needs. It holds one table in memory at a time.
+// that no open snapshot needs, and warns if one does. It holds one table in
+// memory at a time.
 func (db *DB) Vacuum(ctx context.Context, busyTimeout time.Duration) error {
 	tx, err := db.BeginWrite(ctx, busyTimeout)
 	if err != nil {
@@ -28,17 +32,37 @@ func (db *DB) Vacuum(ctx context.Context, busyTimeout time.Duration) error {
 	if err := tx.rebuild(ctx, tx.catalog.bound.keys.Generation, func(TableID) bool { return true }); err != nil {
 		return err
 	}
-	return db.collect(ctx)
+	return db.collect(ctx, tx.version)
 }
 
-func (db *DB) collect(ctx context.Context) error {
+// collect has the servers erase what came before a version, and warns if a snapshot prevents it.
+func (db *DB) collect(ctx context.Context, version Version) error {
 	if err := pointCollect.Hit(); err != nil {
 		return err
 	}
-	return db.call(ctx, "SSS", func() error {
-		_, err := db.sss.Collect(ctx, &wire.CollectRequest{Vacuum: true})
-		return err
-	})
+	db.shared.Swap(nil).leave()
+	for try := 0; try < 2; try++ {
+		if try > 0 {
+			// Another client's pin may only be waiting to be shared.
+			time.Sleep(2 * sharePinFor)
+		}
+		err := db.call(ctx, "SSS", func() error {
+			_, err := db.sss.Collect(ctx, &wire.CollectRequest{Vacuum: true})
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		_, err = db.snapshot(ctx, &wire.BeginRequest{Version: uint64(version - 1), HaveVersion: uint64(version - 1)})
+		if errors.Is(err, ErrSnapshotExpired) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	cmp.Or(db.options.Logger, slog.Default()).WarnContext(ctx, "pmcdb: deleted rows are not erased yet, because an open snapshot still holds them",
+		"remedy", "end the transactions that began earlier, and run VACUUM again", "longest_hold", wire.MaxSnapshotAge)
+	return nil
 }
 
 // renumber gives all of a table's indexes new ids, so that they are built anew.
@@ -100,7 +124,7 @@ func (db *DB) Rotate(ctx context.Context, next scheme.Keys, busyTimeout time.Dur
 			return err
 		}
 	}
-	if err := db.collect(ctx); err != nil {
+	if err := db.collect(ctx, db.current.Load().Version); err != nil {
 		return err
 	}
 	if err := pointRotateRetire.Hit(); err != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"sync"
 	"time"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/ordered"
@@ -28,11 +27,22 @@ type Tx struct {
 	// written is what Commit did to each table that it changed.
 	written []*tableEdit
 	// The lock keeps its snapshot readable, so a writer may have no pin.
-	pin, lock *lease
+	pin  *pin
+	lock *lease
 }
 
 // Begin pins the newest version until the transaction ends.
 func (db *DB) Begin(ctx context.Context) (*Tx, error) {
+	if shared := db.joinPin(); shared != nil {
+		tx, err := db.Peek(ctx)
+		if err == nil && tx.version == shared.version {
+			tx.pin = shared
+			return tx, nil
+		}
+		if shared.leave(); err != nil {
+			return nil, err
+		}
+	}
 	return db.begin(ctx, &wire.BeginRequest{Pin: true})
 }
 
@@ -69,7 +79,7 @@ func (db *DB) begin(ctx context.Context, request *wire.BeginRequest) (*Tx, error
 	if request.GetLock() {
 		tx.lock = db.hold(ctx, s.GetLease(), wire.LockTTL)
 	} else if request.GetPin() {
-		tx.pin = db.hold(ctx, s.GetLease(), wire.PinTTL)
+		tx.pin = db.newPin(ctx, s)
 	}
 	if tx.catalog, err = db.catalogOf(ctx, s, known); err != nil {
 		tx.Close()
@@ -117,7 +127,7 @@ func (tx *Tx) Lock(ctx context.Context, busyTimeout time.Duration) error {
 // Close releases the snapshot and the lock. It may be called again.
 func (tx *Tx) Close() {
 	tx.lock.release()
-	tx.pin.release()
+	tx.pin.leave()
 	tx.lock, tx.pin = nil, nil
 }
 
@@ -130,65 +140,4 @@ func (v *view) explain(ctx context.Context, err error) error {
 		}
 	}
 	return err
-}
-
-// lease is a lock or a pin, renewed by a timer until it ends.
-type lease struct {
-	db *DB
-	id *wire.Lease
-	// ctx has the values of the call that took the lease, without its deadline.
-	ctx    context.Context //nolint:containedctx // renewals outlive the call
-	period time.Duration
-
-	mu    sync.Mutex
-	timer *time.Timer // nil once the lease has ended
-}
-
-func (db *DB) hold(ctx context.Context, id *wire.Lease, life time.Duration) *lease {
-	l := &lease{db: db, id: &wire.Lease{Epoch: id.GetEpoch(), Pin: id.GetPin()}, ctx: context.WithoutCancel(ctx), period: life / 4}
-	l.mu.Lock()
-	l.timer = time.AfterFunc(l.period, l.renew)
-	l.mu.Unlock()
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	db.leases[l] = struct{}{}
-	return l
-}
-
-// renew reports no error: the holder meets a lost lease at its next call.
-func (l *lease) renew() {
-	ctx, cancel := context.WithTimeout(l.ctx, 4*l.period)
-	defer cancel()
-	_, err := l.db.iws.Renew(ctx, l.id)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.timer != nil && !errors.Is(err, wire.ErrFenced) && !errors.Is(err, wire.ErrExpired) {
-		l.timer.Reset(l.period)
-	}
-}
-
-// end stops the renewals, and reports whether they were still going.
-func (l *lease) end() bool {
-	l.mu.Lock()
-	timer := l.timer
-	l.timer = nil
-	l.mu.Unlock()
-	if timer == nil {
-		return false
-	}
-	timer.Stop()
-	l.db.mu.Lock()
-	defer l.db.mu.Unlock()
-	delete(l.db.leases, l)
-	return true
-}
-
-// release tries once: a lease that the IWS does not hear about lapses by itself.
-func (l *lease) release() {
-	if l == nil || !l.end() {
-		return
-	}
-	ctx, cancel := context.WithTimeout(l.ctx, wire.LockTTL)
-	defer cancel()
-	_, _ = l.db.iws.Release(ctx, l.id)
 }

@@ -53,6 +53,9 @@ func (r *Rights) Check(access wire.Access, table mask.TableID) error {
 	return nil
 }
 
+// HasAny reports whether the rights cover anything at all.
+func (r *Rights) HasAny() bool { return r.Role == wire.RoleAdmin || len(r.Grants) > 0 }
+
 // CheckWriter refuses a user who could change nothing, and so has no use for the lock.
 func (r *Rights) CheckWriter() error {
 	if r.Role == wire.RoleAdmin ||

@@ -23,7 +23,7 @@ func Suite(t *testing.T, options Options, fresh func(testing.TB) Stores) {
 	for name, test := range map[string]func(*testing.T, pair){
 		"search": testSearch, "big group": testBigGroup, "tail runs": testTailRuns, "trie": testTrie,
 		"snapshots": testSnapshots, "lock": testLock, "contention": testContention, "outcome": testOutcome,
-		"pins": testPins, "orphans": testOrphans, "late staging": testLateStaging, "drop": testDrop,
+		"pins": testPins, "pin age": testPinAge, "orphans": testOrphans, "late staging": testLateStaging, "drop": testDrop,
 		"grants": testGrants, "revocation": testRevocation, "keys": testKeys, "newer format": testFormat,
 		"copy": func(t *testing.T, p pair) { testCopy(t, p, fresh(t)) },
 	} {

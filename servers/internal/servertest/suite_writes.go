@@ -118,6 +118,23 @@ func testPins(t *testing.T, p pair) {
 	Equal(t, "runs", p.a.StoredRuns(t), 1)
 }
 
+// testPinAge keeps a version pinned by taking ever new pins, which must not extend its life.
+func testPinAge(t *testing.T, p pair) {
+	version := Must(p.a.Fill(0))(t)
+	pinFor := func(d time.Duration) {
+		p.a.Advance(d)
+		Must(p.b.IWS.Begin(p.b.Ctx, &wire.BeginRequest{Pin: true, Version: version}))(t)
+		OK(t, p.a.Collect(true))
+	}
+	pinFor(2 * wire.MaxSnapshotAge) // the newest version has no age
+	Must(p.a.Fill(3))(t)
+	pinFor(wire.MaxSnapshotAge - time.Second)
+	Equal(t, "pinned rows", Must(p.b.First(version))(t), 0)
+	pinFor(time.Second)
+	Is(t, Err(p.b.First(version)), wire.ErrExpired)
+	Equal(t, "runs", p.a.StoredRuns(t), 1)
+}
+
 func testOrphans(t *testing.T, p pair) {
 	stage := func() *Write {
 		w := p.a.Lock()
