@@ -62,7 +62,7 @@ func TestArgumentsAndColumnTypes(t *testing.T) {
 	seven := 7
 	arguments := []any{nil, []byte(nil), []byte{}, "", "\xff\x00", true, int8(-1), uint32(7), uint64(math.MaxUint64), math.MinInt64,
 		float32(0.1), math.NaN(), math.Inf(-1), math.Copysign(0, -1), label("named"), &seven, sql.NullInt64{}, struct{}{},
-		gormClock, time.Time{}, "2024-03-01T10:00", "garbage", 1709253000123}
+		time.Date(2024, 3, 1, 9, 30, 0, 0, time.FixedZone("", 3600)), time.Time{}, "2024-03-01T10:00", "garbage", 1709253000123}
 	for _, options := range []string{"", "_loc=auto", "_loc=UTC"} {
 		twin.Compare(t, memory, func(p *twin.Program) {
 			db := p.With(options + "&scan=deny").Open(p)

@@ -1,6 +1,6 @@
 module github.com/pmcdb/pmcdb/bench/sqlcipher
 
-go 1.26.8
+go 1.26.0
 
 require github.com/pmcdb/pmcdb v0.0.0
 

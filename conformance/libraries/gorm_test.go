@@ -1,4 +1,4 @@
-package conformance
+package libraries
 
 import (
 	"errors"
@@ -43,11 +43,9 @@ type drug struct {
 	Dose float64
 }
 
-var gormClock = time.Date(2024, 3, 1, 9, 30, 0, 0, time.FixedZone("", 3600))
-
 func openGORM(p *twin.Program, options string) *gorm.DB {
 	db, err := gorm.Open(sqlite.New(sqlite.Config{DriverName: p.Driver, DSN: p.With(options).DSN}),
-		&gorm.Config{TranslateError: true, Logger: logger.Discard, NowFunc: func() time.Time { return gormClock }})
+		&gorm.Config{TranslateError: true, Logger: logger.Discard, NowFunc: func() time.Time { return clock }})
 	p.Must(err)
 	pool, err := db.DB()
 	p.Must(err)
@@ -65,27 +63,25 @@ func noteGORM(p *twin.Program, label string, result *gorm.DB, filled ...any) {
 }
 
 func TestGORM(t *testing.T) {
-	eachConfiguration(t, func(t *testing.T, c configuration) {
-		twin.Compare(t, c.target, func(p *twin.Program) {
-			db := openGORM(p, "_fk=1")
-			for range 2 {
-				p.Must(db.AutoMigrate(&clinic{}, &patient{}, &visit{}, &drug{}))
-			}
-			lookupsOnly := openGORM(p, "_fk=1&scan=deny")
-			gormCreate(p, lookupsOnly)
-			gormReadAndUpdate(p, lookupsOnly)
-			gormErrors(p, lookupsOnly)
-			gormTransactions(p, lookupsOnly)
-			gormDelete(p, lookupsOnly)
-			gormReports(p, db)
-			gormMigrator(p, openGORM(p, ""))
-		})
+	compareEverywhere(t, func(p *twin.Program) {
+		db := openGORM(p, "_fk=1")
+		for range 2 {
+			p.Must(db.AutoMigrate(&clinic{}, &patient{}, &visit{}, &drug{}))
+		}
+		lookupsOnly := openGORM(p, "_fk=1&scan=deny")
+		gormCreate(p, lookupsOnly)
+		gormReadAndUpdate(p, lookupsOnly)
+		gormErrors(p, lookupsOnly)
+		gormTransactions(p, lookupsOnly)
+		gormDelete(p, lookupsOnly)
+		gormReports(p, db)
+		gormMigrator(p, openGORM(p, ""))
 	})
 }
 
 func gormCreate(p *twin.Program, db *gorm.DB) {
 	first := patient{Email: "a@x", Ward: "east", Age: 30, Scan: []byte{0, 1}, Clinic: &clinic{Name: "Main"},
-		Visits: []visit{{At: gormClock}, {At: gormClock.Add(time.Hour).UTC()}}, Drugs: []drug{{"A1", 0.5}, {"B2", 2}}}
+		Visits: []visit{{At: clock}, {At: clock.Add(time.Hour).UTC()}}, Drugs: []drug{{"A1", 0.5}, {"B2", 2}}}
 	noteGORM(p, "create", db.Create(&first), &first)
 	batch := make([]patient, 25)
 	for i := range batch {
@@ -107,7 +103,7 @@ func gormReadAndUpdate(p *twin.Program, db *gorm.DB) {
 	noteGORM(p, "where", db.Preload("Visits").Preload("Clinic").Where("ward = ?", "west").Find(&many), &many)
 	noteGORM(p, "by ids", db.Find(&many, []int{2, 4, 99}), &many)
 	noteGORM(p, "count", db.Model(&patient{}).Where(&patient{Ward: "east"}).Count(&count), &count)
-	one.Ward, one.Visits = "north", append(one.Visits, visit{At: gormClock})
+	one.Ward, one.Visits = "north", append(one.Visits, visit{At: clock})
 	noteGORM(p, "save", db.Save(&one), &one)
 	noteGORM(p, "update", db.Model(&patient{}).Where("email = ?", "5@x").Update("age", gorm.Expr("age + ?", 1)))
 	p.Must(db.Model(&one).Association("Drugs").Replace(&drug{"B2", 2}, &drug{"C3", 1}))
