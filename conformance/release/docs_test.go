@@ -81,9 +81,11 @@ func TestSQLPage(t *testing.T) {
 func TestLinksLeadSomewhere(t *testing.T) {
 	pages, err := filepath.Glob(filepath.Join(need.Root(), "*", "*.md"))
 	twin.Must(t, err)
+	top, err := filepath.Glob(filepath.Join(need.Root(), "*.md"))
+	twin.Must(t, err)
 	readme := filepath.Join(need.Root(), "README.md")
 	link, notInAnchor := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`), regexp.MustCompile(`[^\pL\pN _#\n-]`)
-	for _, page := range append(pages, readme) {
+	for _, page := range append(pages, top...) {
 		if name := "docs/" + filepath.Base(page); filepath.Base(filepath.Dir(page)) == "docs" && !strings.Contains(read(t, readme), name) {
 			t.Errorf("the README does not list %s", name)
 		}

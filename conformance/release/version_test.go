@@ -73,6 +73,10 @@ var buildFirst = sync.OnceValues(func() (version, error) {
 		if _, err := output(first.source, "tar", "-xf", archive); err != nil {
 			return first, err
 		}
+		// The release names a patch of Go, but builds with any that this tree accepts.
+		if _, err := output(first.source, "go", "mod", "edit", "-go=1.26.0"); err != nil {
+			return first, err
+		}
 	}
 	_, err = output(first.source, "go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", first.binary, "./cmd/pmcdb")
 	return first, err
