@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"log/slog"
 	"strings"
 	"testing"
 
@@ -8,7 +9,10 @@ import (
 	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
-func TestMain(m *testing.M) { testenv.Main(m) }
+func TestMain(m *testing.M) {
+	slog.SetLogLoggerLevel(slog.LevelError) // the small budget draws a warning for most tables
+	testenv.Main(m)
+}
 
 // configuration is one way to run pmcdb. All must give SQLite's answers.
 type configuration struct {
@@ -25,9 +29,10 @@ var (
 
 var configurations = []configuration{
 	{name: "embedded", target: embedded, seeds: 8},
-	{name: "memory", target: memory.With("lambda=2"), seeds: 60},
+	{name: "memory", target: memory.With("lambda=2&cache=0"), seeds: 50},
 	{name: "strict", target: memory.With("lambda=2&strict=on"), strict: true, seeds: 12},
-	{name: "cache", target: memory.With("lambda=2&cache=64MiB"), seeds: 20},
+	{name: "kept", target: memory.With("lambda=2"), seeds: 30},
+	{name: "evicting", target: memory.With("lambda=2&cache=24KiB"), seeds: 12},
 	{name: "deployed", target: deployed, seeds: 2},
 }
 

@@ -1,15 +1,35 @@
 package conn
 
 import (
-	"bytes"
 	"context"
 
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/kept"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 )
+
+// enter gives an idle connection the current image. It does so ahead of any snapshot, so that
+// the image is never the newer of the two. leave must follow.
+func (c *Conn) enter(ctx context.Context) (err error) {
+	if c.catalog == nil {
+		_, err = c.refresh(ctx)
+	} else if c.image == nil {
+		_, err = c.use(c.keeper.Current())
+	}
+	return err
+}
+
+// leave lets go of the image, unless a transaction or a query needs it.
+func (c *Conn) leave() {
+	if c.image != nil && c.tx == nil && c.cursor == nil && !c.broken {
+		c.scratch.Park()
+		c.image.Release()
+		c.image = nil
+	}
+}
 
 // refresh adopts the newest catalog. The connection must hold no snapshot.
 func (c *Conn) refresh(ctx context.Context) (changed bool, err error) {
@@ -17,47 +37,53 @@ func (c *Conn) refresh(ctx context.Context) (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	return c.adopt(catalog)
+	return c.adopt(ctx, catalog)
 }
 
 // adopt gives the scratch, which must have no open transaction, a catalog's schema.
-func (c *Conn) adopt(catalog *client.Catalog) (changed bool, err error) {
-	if c.catalog != nil && c.catalog.Version == catalog.Version {
-		c.catalog = catalog
+func (c *Conn) adopt(ctx context.Context, catalog *client.Catalog) (changed bool, err error) {
+	if c.catalog != nil && c.image != nil && c.image.Is(catalog) {
+		return false, nil
+	}
+	m, err := c.keeper.ImageOf(ctx, catalog)
+	if scratch.Is(err, sqlite3.ErrFull) {
+		return false, c.outOfMemory("the schema")
+	} else if err != nil {
+		return false, err
+	}
+	return c.use(m)
+}
+
+// use lays the scratch on an image, which it takes over, and reports whether that has another catalog.
+func (c *Conn) use(m *kept.Image) (changed bool, err error) {
+	err = c.scratch.Use(m.Pages)
+	if c.image != nil {
+		c.image.Release()
+	}
+	c.image = m
+	if err == nil && c.catalog != nil && m.Is(c.catalog) && m.Layout == c.layout {
 		return false, nil
 	}
 	c.catalog = nil
-	definition, err := schema.DecodeDefinition(catalog.Meta)
-	if err == nil {
-		err = c.dropCache()
-	}
-	if err == nil {
-		err = c.scratch.Unwatch()
-	}
-	if err != nil {
-		return false, err
-	}
 	c.forgetPrograms()
-	if c.installed == nil || !bytes.Equal(c.installed, catalog.Meta) {
-		c.installed = nil
-		if err := c.scratch.Install(definition); scratch.Is(err, sqlite3.ErrFull) {
-			return false, c.outOfMemory("the schema")
-		} else if err != nil {
-			return false, err
-		}
-		// Installing resets the limit, with everything else in the database.
-		if err := c.scratch.LimitMemory(c.memoryShare()); err != nil {
-			return false, err
-		}
-	}
-	read, err := schema.Read(c.scratch, c.schema)
-	if err == nil {
-		err = read.Bind(catalog, definition)
+	switch {
+	case err != nil:
+	case m.Layout == c.layout:
+		err = c.scratch.Unwatch()
+	default:
+		c.layout, err = 0, c.scratch.Reread()
 	}
 	if err != nil {
 		return false, err
 	}
-	c.catalog, c.installed, c.schema = catalog, catalog.Meta, read
+	read, err := schema.Read(c.scratch, m.Schema)
+	if err == nil {
+		err = read.Bind(m.Catalog, m.Definition)
+	}
+	if err != nil {
+		return false, err
+	}
+	c.catalog, c.layout, c.schema = m.Catalog, m.Layout, read
 	return true, nil
 }
 

@@ -2,6 +2,7 @@ package conn
 
 import (
 	"context"
+	"fmt"
 	"reflect"
 	"slices"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/kept"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -40,15 +42,27 @@ func (c *Conn) decide(ctx context.Context) (stored bool, err error) {
 	tx := c.tx
 	var changes client.Changes
 	if tx.open && tx.locked {
-		if changes, err = c.changes(); err != nil {
+		if changes, err = c.changes(ctx); err != nil {
 			return false, err
 		}
 	}
-	store := func() error {
-		err := c.store(ctx, changes)
+	var announced *kept.Commit
+	store := func() (err error) {
+		if changes.Catalog != nil || len(changes.Tables) > 0 {
+			announced = c.keeper.Announce(tx.remote)
+			err = c.store(ctx, changes)
+		}
 		stored = err == nil
 		return err
 	}
+	defer func() {
+		if announced != nil {
+			defer announced.End()
+			if stored {
+				err = also(err, c.publish(context.WithoutCancel(ctx), announced, changes, err == nil))
+			}
+		}
+	}()
 	if tx.keep {
 		err = c.scratch.Commit(store)
 		return stored, err
@@ -67,23 +81,37 @@ func (c *Conn) decide(ctx context.Context) (stored bool, err error) {
 const commitPatience, commitPatiencePerByte = 2 * time.Minute, time.Microsecond
 
 func (c *Conn) store(ctx context.Context, changes client.Changes) error {
-	if changes.Catalog == nil && len(changes.Tables) == 0 {
-		return nil
-	}
 	ctx, cancel := context.WithTimeout(ctx, commitPatience+time.Duration(c.tx.bytes)*commitPatiencePerByte)
 	defer cancel()
 	if err := c.tx.remote.Commit(ctx, changes); err != nil {
 		return err
 	}
 	c.commits++
-	if changes.Catalog != nil {
-		c.catalog, c.installed = nil, c.schema.Encode()
-	}
 	return nil
 }
 
+// publish passes a commit on to the kept tables. sound says that the scratch has ended it properly.
+func (c *Conn) publish(ctx context.Context, commit *kept.Commit, changes client.Changes, sound bool) (err error) {
+	tx := c.tx
+	if changes.Catalog == nil {
+		commit.Apply(ctx, changes.Tables)
+		return nil
+	}
+	c.catalog = nil
+	if tx.keep && sound {
+		c.layout, err = commit.Redefine(ctx, kept.Redefinition{
+			Scratch: c.scratch, Schema: c.schema, Base: tx.image, Changes: changes.Tables,
+			Loaded: func(id client.TableID) bool {
+				h := tx.tables[id]
+				return h != nil && !h.kept && !h.outdated
+			},
+		})
+	}
+	return err
+}
+
 // changes finds the difference between what was fetched and what the scratch holds.
-func (c *Conn) changes() (client.Changes, error) {
+func (c *Conn) changes(ctx context.Context) (client.Changes, error) {
 	tx, now := c.tx, c.schema
 	changes := client.Changes{NoSync: c.noSync}
 	if tx.loaded < len(tx.loads) {
@@ -119,7 +147,7 @@ func (c *Conn) changes() (client.Changes, error) {
 		if tx.sequences {
 			numbering.SequenceRowid, numbering.Sequence = sequences[t.ID].rowid, sequences[t.ID].last
 		}
-		change, changed, err := c.tableChange(t, before, h, &numbering)
+		change, changed, err := c.tableChange(ctx, t, before, h, &numbering)
 		if err != nil {
 			return changes, err
 		}
@@ -132,36 +160,62 @@ func (c *Conn) changes() (client.Changes, error) {
 }
 
 // tableChange compares a table with its state before, which is nil for a new one.
-func (c *Conn) tableChange(t, before *schema.Table, h *holding, numbering *schema.Numbering) (change client.TableChange, changed bool, err error) {
+func (c *Conn) tableChange(ctx context.Context, t, before *schema.Table, h *holding, numbering *schema.Numbering) (change client.TableChange, changed bool, err error) {
 	change.Table = t.ID
 	built := before == nil || before != t && t.Gains(before)
 	if !h.dirty && !built {
 		return change, false, nil
 	}
-	rows, err := c.scratch.Rows(t)
-	if err != nil {
-		return change, false, err
+	var rows []value.Row
+	if built || !h.kept {
+		if rows, err = c.scratch.Rows(t); err != nil {
+			return change, false, err
+		}
 	}
-	c.tx.bytes += sizeOf(rows)
 	if built {
 		if change.All = rows; rows == nil {
 			change.All = []value.Row{} // nil would stand for Added
 		}
 	}
 	if before != nil && t.Shares(before) {
-		change.Removed, change.Added = difference(h.rows, rows)
-	}
-	if !t.WithoutRowid {
-		var gone []int64
-		if h.complete {
-			numbering.Top = nil
-		} else {
-			gone = rowids(t, change.Removed)
+		was, is := h.rows, rows
+		if h.kept {
+			if was, is, err = c.changedRows(ctx, t); err != nil {
+				return change, false, err
+			}
 		}
-		numbering.Advance(rowids(t, rows), gone, h.complete || h.counters.Rows == int64(len(h.numbering.Top)))
+		change.Removed, change.Added = difference(was, is)
+	}
+	c.tx.bytes += value.SizeOf(rows) + value.SizeOf(change.Added)
+	switch {
+	case t.WithoutRowid:
+	case h.complete:
+		top, err := c.scratch.LargestRowids(t, schema.TopRowids)
+		if err != nil {
+			return change, false, err
+		}
+		numbering.Top = nil
+		numbering.Advance(top, nil, true)
+	default:
+		numbering.Advance(rowids(t, rows), rowids(t, change.Removed), h.counters.Rows == int64(len(h.numbering.Top)))
 	}
 	// An empty table needs a writer's grant no more than its creation does.
 	return change, len(change.All)+len(change.Removed)+len(change.Added) > 0 || built && h.counters.Rows > 0, nil
+}
+
+// changedRows returns the rows of a kept table that may have changed: as they were, and as they are.
+func (c *Conn) changedRows(ctx context.Context, t *schema.Table) (was, is []value.Row, err error) {
+	gone, came, err := c.scratch.ChangedKeys(t)
+	if err == nil {
+		is, err = c.scratch.RowsWithPrimaryKeys(t, came)
+	}
+	if err == nil {
+		was, err = c.keeper.RowsWithKeys(ctx, c.tx.image, t.ID, gone)
+	}
+	if err == nil && (len(was) != len(gone) || len(is) != len(came)) {
+		err = fmt.Errorf("the transaction was rolled back, since its changes to table %q could not be found; please report this", t.Name)
+	}
+	return was, is, err
 }
 
 func difference(before, after []value.Row) (removed, added []value.Row) {

@@ -19,6 +19,7 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/open/dsn"
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/kept"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
@@ -33,10 +34,14 @@ type Conn struct {
 	config  dsn.Config
 	scratch *scratch.DB
 
-	// catalog is what the scratch held when the transaction began, or nil if that
-	// has to be asked; installed is its Meta.
+	shared *Shared
+	keeper *kept.Keeper
+	// image is what the scratch lies on. An idle connection has none, so that it holds no rows.
+	image *kept.Image
+	// layout and catalog are those of the image whose schema the scratch has. catalog is nil if
+	// the newest has to be asked for.
+	layout    kept.Layout
 	catalog   *client.Catalog
-	installed []byte
 	schema    *schema.Schema
 	planner   *rewrite.Schema // made on demand
 	functions []string        // those that the hook registered
@@ -45,7 +50,6 @@ type Conn struct {
 	tx     *transaction
 	cursor *cursor   // of the one statement that may still be running
 	bound  value.Row // the last arguments, of which only the buffer is used again
-	cache  cache
 	// watched holds the tables that have needed a watcher, which is cheaper to make
 	// before a transaction than inside one.
 	watched map[client.TableID]bool
@@ -69,15 +73,24 @@ var (
 	_ driver.Validator          = (*Conn)(nil)
 )
 
+// Open returns a connection to db that shares nothing with any other. It closes servers
+// when it is closed itself, or fails to open.
+func Open(ctx context.Context, db *client.DB, servers io.Closer, config dsn.Config, hook func(*sqlite3.SQLiteConn) error) (*Conn, error) {
+	shared := NewShared(config, hook)
+	defer shared.Close() //nolint:errcheck // the connection has the last hold on its keeper
+	return shared.Open(ctx, db, servers)
+}
+
 // Open returns a connection to db. It closes servers when it is closed itself, or
 // fails to open.
-func Open(ctx context.Context, db *client.DB, servers io.Closer, config dsn.Config, hook func(*sqlite3.SQLiteConn) error) (*Conn, error) {
+func (s *Shared) Open(ctx context.Context, db *client.DB, servers io.Closer) (*Conn, error) {
+	config, hook := s.config, s.hook
 	evaluator, err := scratch.Open(config.SQLiteOptions, hook)
 	if err != nil {
 		return nil, also(err, servers.Close())
 	}
 	c := &Conn{
-		db: db, servers: servers, config: config, scratch: evaluator,
+		db: db, servers: servers, config: config, scratch: evaluator, shared: s, keeper: s.join(db),
 		watched: map[client.TableID]bool{}, style: rows.Style{Location: config.Loc},
 		busyTimeout: config.BusyTimeout, noSync: config.NoSync, pretended: pretendedSettings(config),
 	}
@@ -92,6 +105,7 @@ func Open(ctx context.Context, db *client.DB, servers io.Closer, config dsn.Conf
 	if err != nil {
 		return nil, also(translate(err), c.Close())
 	}
+	c.leave()
 	return c, nil
 }
 
@@ -107,7 +121,10 @@ func (c *Conn) Close() error {
 		c.tx.remote.Close()
 	}
 	c.programs.clear()
-	err := errors.Join(c.scratch.Close(), c.servers.Close())
+	err := errors.Join(c.scratch.Close(), c.shared.leave(c.db), c.servers.Close())
+	if c.image != nil {
+		c.image.Release()
+	}
 	c.scratch, c.tx, c.broken = nil, nil, true
 	return err
 }

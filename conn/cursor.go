@@ -21,6 +21,8 @@ type cursor struct {
 	c       *Conn
 	ctx     context.Context // database/sql passes none to Next
 	running *program
+	// outlivesCall says that the query was still running when the call that began it returned.
+	outlivesCall bool
 }
 
 var _ rows.Source = (*cursor)(nil)
@@ -58,6 +60,7 @@ func (c *Conn) evaluate(ctx context.Context, k call) (*cursor, error) {
 	if cur.advance(k.args, k.wantRows); len(cur.rows) == 0 && cur.err != nil {
 		return nil, cur.err
 	}
+	cur.outlivesCall = true
 	return cur, nil
 }
 
@@ -124,6 +127,9 @@ func (cur *cursor) stop() error {
 	}
 	cur.running.stmt.Reset()
 	cur.running, cur.c.cursor = nil, nil
+	if cur.outlivesCall {
+		defer cur.c.leave()
+	}
 	if tx := cur.c.tx; tx != nil && !tx.explicit {
 		return cur.c.end(false)
 	}
@@ -136,7 +142,7 @@ func (c *Conn) settle() {
 	for bytes := int64(0); cur != nil && cur.running != nil; {
 		had := len(cur.rows)
 		cur.advance(nil, true)
-		if bytes += sizeOf(cur.rows[had:]); bytes > c.memoryShare() {
+		if bytes += value.SizeOf(cur.rows[had:]); bytes > c.memoryShare() {
 			cur.err = also(c.outOfMemory("the unread rest of a query's result"), cur.stop())
 		}
 	}

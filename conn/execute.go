@@ -39,6 +39,10 @@ func (c *Conn) execute(ctx context.Context, text string, args *arguments, wantRo
 		return nil, driver.ErrBadConn
 	}
 	c.settle()
+	defer c.leave()
+	if err := c.enter(ctx); err != nil {
+		return nil, err
+	}
 	c.scratch.Tick()
 	for range recompilations {
 		if err = ctx.Err(); err != nil {
@@ -110,11 +114,15 @@ func (c *Conn) dispatch(ctx context.Context, k call) (*cursor, error) {
 	case k.local() && (c.tx == nil || !k.WritesTemp):
 		return c.evaluate(ctx, k)
 	case k.kind == query && c.tx == nil:
-		if cur, err := c.shortcut(ctx, k); cur != nil || err != nil {
-			return cur, err
+		brief := k.onlyCounts || c.keepsAll(k.touched)
+		if !brief {
+			if cur, err := c.shortcut(ctx, k); cur != nil || err != nil {
+				return cur, err
+			}
+			brief = !slices.ContainsFunc(k.access.scans, func(s scan) bool { return !c.image.Keeps(s.table.ID) })
 		}
-		// A few lookups are over long before a snapshot can go, or else start again.
-		if len(k.access.scans) == 0 {
+		// With nothing to download, it is over long before a snapshot can go, or else starts again.
+		if brief {
 			cur, err := c.run(ctx, k, unpinned)
 			if !errors.Is(err, client.ErrSnapshotExpired) && !errors.Is(err, errRecompile) {
 				return cur, err
@@ -143,6 +151,14 @@ func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
 		}
 		return nil, namingMissingGrant(err, k.written)
 	}
+	if k.onlyCounts {
+		if cur, err := c.count(ctx, k); cur != nil || err != nil {
+			return cur, err
+		}
+	}
+	if k.kind == query && !c.tx.explicit && !k.sequences && c.imageServes(ctx, k.touched) {
+		return c.evaluate(ctx, k)
+	}
 	if err := c.gather(ctx, k); err != nil {
 		return nil, namingWriteGrant(err, k.written)
 	}
@@ -164,9 +180,13 @@ func (c *Conn) run(ctx context.Context, k call, how hold) (*cursor, error) {
 // gather loads the rows that a statement's text calls for.
 func (c *Conn) gather(ctx context.Context, k call) error {
 	tx := c.tx
+	tx.redefines = tx.redefines || k.redefines
+	if err := c.gatherKept(ctx, k.program); err != nil {
+		return err
+	}
 	complete := true
 	for _, t := range k.touched {
-		h, err := tx.holding(ctx, t)
+		h, err := tx.rowsOf(ctx, t)
 		if err != nil {
 			return err
 		}
@@ -215,20 +235,11 @@ func (c *Conn) gather(ctx context.Context, k call) error {
 // opens that.
 func (c *Conn) prepareScratch(ctx context.Context, k call) error {
 	var err error
-	switch {
-	case c.tx.open:
-	case k.kind == query && !c.tx.explicit:
-		err = c.refreshCached(ctx, k.program)
-	case k.redefines:
-		err = c.unloadCached(c.schema.Tables)
-	default:
-		err = c.unloadCached(k.touched)
-	}
-	if err == nil && k.kind == change {
+	if k.kind == change {
 		if slices.ContainsFunc(k.touched, func(t *schema.Table) bool { return !c.tx.holds(t) && !k.access.scanned(t) }) {
 			err = c.watch(k.program)
 		} else {
-			err = c.scratch.UnwatchTables(k.written)
+			err = c.unwatch(k.program)
 		}
 	}
 	if err != nil {

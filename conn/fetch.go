@@ -9,6 +9,7 @@ import (
 	"unsafe"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/kept"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -24,9 +25,12 @@ type holding struct {
 	seen map[string]bool // of rows[:len(seen)]
 	// complete says that rows are all of them.
 	complete bool
-	probed   map[string]bool
-	nodes    int   // of ordered indexes, fetched so far
-	cost     int64 // of the lookups so far
+	// kept says that the image has all the rows instead, and outdated that it has those of
+	// another state, which must go before any is loaded.
+	kept, outdated bool
+	probed         map[string]bool
+	nodes          int   // of ordered indexes, fetched so far
+	cost           int64 // of the lookups so far
 	// dirty says that a statement may have written to the table.
 	dirty bool
 }
@@ -62,12 +66,30 @@ func (tx *transaction) holding(ctx context.Context, t *schema.Table) (*holding, 
 	if err != nil {
 		return nil, err
 	}
-	h := &holding{counters: counters, complete: counters.Rows == 0}
+	h := &holding{counters: counters}
+	h.startFrom(tx.image, t.ID)
 	if h.numbering, err = schema.DecodeNumbering(counters.Meta); err != nil {
 		return nil, err
 	}
 	tx.tables[t.ID] = h
 	return h, nil
+}
+
+// startFrom notes what an image has of the table.
+func (h *holding) startFrom(m *kept.Image, id client.TableID) {
+	*h = holding{counters: h.counters, numbering: h.numbering, kept: m.Serves(id, h.counters.Stamp)}
+	h.outdated = !h.kept && m.Keeps(id)
+	h.complete = h.kept || h.counters.Rows == 0 && !h.outdated
+}
+
+// rowsOf is holding for a statement that is to see the table's rows.
+func (tx *transaction) rowsOf(ctx context.Context, t *schema.Table) (*holding, error) {
+	h, err := tx.holding(ctx, t)
+	if err == nil && h.outdated {
+		h.outdated, h.complete = false, h.counters.Rows == 0
+		tx.loads = append(tx.loads, load{table: t.ID, clears: true})
+	}
+	return h, err
 }
 
 // admit returns those of rows, which it may reorder, that are new.
@@ -90,20 +112,10 @@ func (h *holding) admit(rows []value.Row) []value.Row {
 	return rows
 }
 
-// rowOverhead is about what keeping a row takes besides its bytes.
-const rowOverhead = 64
-
-func sizeOf(rows []value.Row) (bytes int64) {
-	for _, row := range rows {
-		bytes += int64(len(row)) + rowOverhead
-	}
-	return bytes
-}
-
 // receive queues rows for loading.
 func (tx *transaction) receive(t *schema.Table, h *holding, rows []value.Row) {
 	if rows = h.admit(rows); len(rows) > 0 {
-		tx.bytes += sizeOf(rows)
+		tx.bytes += value.SizeOf(rows)
 		tx.loads = append(tx.loads, load{table: t.ID, rows: rows})
 	}
 }
@@ -117,11 +129,11 @@ func (c *Conn) scanIfAllowed(ctx context.Context, s scan) error {
 
 // scan fetches a whole table, to be loaded by the next flush.
 func (c *Conn) scan(ctx context.Context, t *schema.Table) error {
-	h, err := c.tx.holding(ctx, t)
+	h, err := c.tx.rowsOf(ctx, t)
 	if err != nil || h.complete {
 		return err
 	}
-	rows, err := c.download(ctx, t, h)
+	rows, err := c.allRows(ctx, t, h.counters)
 	if err == nil {
 		c.tx.receive(t, h, rows)
 		h.complete = true
@@ -129,18 +141,34 @@ func (c *Conn) scan(ctx context.Context, t *schema.Table) error {
 	return err
 }
 
-func (c *Conn) download(ctx context.Context, t *schema.Table, h *holding) ([]value.Row, error) {
-	if rows, cached, err := c.fromCache(ctx, t); cached || err != nil {
+// allRows gets a table's rows by way of the keeper, which has them for later statements.
+// A change to the schema keeps nothing: lookups in its table stay the paper's.
+func (c *Conn) allRows(ctx context.Context, t *schema.Table, counters client.Counters) ([]value.Row, error) {
+	if !c.tx.redefines {
+		defer c.keeper.Trim()
+		if err := c.keeper.Keep(ctx, c.tx.remote, t.ID); err != nil {
+			return nil, err
+		}
+	}
+	rows, found, err := c.keeper.Rows(ctx, c.tx.remote, t.ID)
+	if found || err != nil {
 		return rows, err
+	}
+	return c.download(ctx, t, counters)
+}
+
+func (c *Conn) download(ctx context.Context, t *schema.Table, counters client.Counters) ([]value.Row, error) {
+	if !c.tx.redefines && c.keeper.Prospect(t.ID, counters) == kept.TooLarge {
+		c.keeper.Warn(ctx, t.ID, t.Name)
 	}
 	room := c.memoryShare() - c.tx.bytes
 	tooLarge := func() error { return c.outOfMemory(fmt.Sprintf("table %q", t.Name)) }
-	if h.counters.Rows > room/rowOverhead {
+	if counters.Rows > room/value.RowOverhead {
 		return nil, tooLarge()
 	}
-	all := make([]value.Row, 0, h.counters.Rows)
+	all := make([]value.Row, 0, counters.Rows)
 	err := c.tx.remote.Scan(ctx, t.ID, func(rows []value.Row) error {
-		if room -= sizeOf(rows); room < 0 {
+		if room -= value.SizeOf(rows); room < 0 {
 			return tooLarge()
 		}
 		all = append(all, rows...)
@@ -184,7 +212,7 @@ func (c *Conn) fetch(ctx context.Context, batch []probe) (asked bool, err error)
 	}
 	bytes := c.tx.bytes
 	for _, rows := range found {
-		bytes += sizeOf(rows)
+		bytes += value.SizeOf(rows)
 	}
 	if bytes > c.memoryShare() {
 		return true, c.outOfMemory("what this transaction has read")

@@ -64,10 +64,11 @@ type program struct {
 	// touched are the stored tables that the statement can read or write.
 	touched, written []*schema.Table
 	// checksAll says that the statement inspects the whole database.
-	checksAll bool
-	sequences bool // it needs sqlite_sequence
-	redefines bool // it can change the schema's Definition
-	races     bool // see racesWatchers
+	checksAll  bool
+	sequences  bool // it needs sqlite_sequence
+	redefines  bool // it can change the schema's Definition
+	onlyCounts bool // its one value is the number of rows in the table that it touches
+	races      bool // see racesWatchers
 
 	access *access // planned on demand
 }
@@ -161,6 +162,7 @@ func (c *Conn) compileNow(text string) (*program, error) {
 	}
 	p.columns = rows.NewColumns(p.stmt.Columns, p.stmt.Types)
 	c.findTables(p)
+	p.onlyCounts = p.Counts && len(p.touched) == 1 && !p.sequences && p.stmt.OnlyCounts()
 	p.races = c.racesWatchers(p)
 	if p.kind == query || p.kind == control || p.kind == change && !p.redefines {
 		c.programs.keep(p)

@@ -190,7 +190,7 @@ func (c *Conn) readRound(ctx context.Context, r *reading) error {
 	}
 	h.nodes, h.cost, r.rows = h.nodes+lookups, h.cost+int64(lookups)*cost, min(2*r.rows, mostRangeRows)
 	for i, part := range found {
-		if c.tx.bytes+sizeOf(part.Rows) > c.memoryShare() {
+		if c.tx.bytes+value.SizeOf(part.Rows) > c.memoryShare() {
 			return c.outOfMemory("what this transaction has read")
 		}
 		r.stretches[i].advance(part, desc)

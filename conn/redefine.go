@@ -102,13 +102,14 @@ func (c *Conn) maintain(ctx context.Context, change func() error) error {
 	if err := c.snapshot(ctx, lock); err != nil {
 		return namingMissingGrant(err, nil)
 	}
-	if err := c.unloadCached(c.schema.Tables); err != nil {
+	c.tx.redefines = true
+	if err := c.refreshImage(ctx, nil); err != nil {
 		return err
 	}
 	if err := also(c.openScratch(), c.scratch.Unwatch()); err != nil {
 		return err
 	}
-	c.tx.keep = true
+	c.tx.keep, c.tx.wrote = true, true
 	if err := change(); err != nil {
 		return err
 	}
@@ -127,6 +128,7 @@ func (c *Conn) vacuum(ctx context.Context, p *program) error {
 	if lex.EqualFold(lex.Next(p.text, lex.First(p.text).End()).Name(), "temp") {
 		return nil
 	}
+	var objects []schema.Object
 	err := c.maintain(ctx, func() error {
 		for _, t := range c.schema.Tables {
 			if t.Renumbered() {
@@ -136,15 +138,16 @@ func (c *Conn) vacuum(ctx context.Context, p *program) error {
 			}
 		}
 		c.setSchema(c.schema.Vacuumed())
+		objects = c.schema.Objects
+		c.tx.keep = false // the scratch still has its objects in the old order
 		return nil
 	})
-	// The scratch still has the old order, whatever became of the commit.
-	c.catalog, c.installed = nil, nil
+	c.catalog, c.layout = nil, 0 // SQLite rereads its schema too
 	if err != nil {
 		return err
 	}
 	// SQLite copies views and triggers last, by inserting them into sqlite_master.
-	if objects := c.schema.Objects; len(objects) > 0 && objects[len(objects)-1].Tree == schema.NoTree {
+	if len(objects) > 0 && objects[len(objects)-1].Tree == schema.NoTree {
 		c.scratch.Tally.LastRowid = int64(len(objects))
 	}
 	return c.db.Vacuum(ctx, c.busyTimeout)

@@ -74,6 +74,10 @@ func (c *Conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 	default:
 	}
 	c.settle()
+	defer c.leave()
+	if err := c.enter(ctx); err != nil {
+		return nil, translate(err)
+	}
 	p, err := c.compile(ctx, text)
 	if err != nil {
 		return nil, translate(err)

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/kept"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
@@ -18,8 +20,8 @@ func (c *Conn) shortcut(ctx context.Context, k call) (*cursor, error) {
 		return nil, err
 	case len(a.scans) > 0 && c.config.DenyScan:
 		return nil, nil
-	case c.config.Cache > 0:
-		return c.fromCacheAlone(ctx, k)
+	case slices.ContainsFunc(k.touched, func(t *schema.Table) bool { return c.image.Keeps(t.ID) }):
+		return nil, nil
 	case a.oneBatch:
 		return c.lookUpOnce(ctx, k, a.steps)
 	case a.projection != nil:
@@ -57,7 +59,7 @@ func (c *Conn) lookUpOnce(ctx context.Context, k call, steps []step) (*cursor, e
 	case err != nil:
 		return nil, err
 	}
-	if len(batch) == 1 && sizeOf(found[0]) <= c.memoryShare() {
+	if len(batch) == 1 && value.SizeOf(found[0]) <= c.memoryShare() {
 		if cur := c.copyRow(k, found[0]); cur != nil {
 			return cur, nil
 		}
@@ -101,23 +103,50 @@ func (c *Conn) copyRow(k call, found []value.Row) *cursor {
 	return c.answer(k.columns, project(found, p.Positions, t.Width())...)
 }
 
-// copyOut answers a query that only lists columns of a table's rows.
+// copyOut answers a query that only lists columns of a table's rows, unless the table can be kept.
 func (c *Conn) copyOut(ctx context.Context, k call, positions []int) (*cursor, error) {
 	if err := c.snapshot(ctx, pin); err != nil {
 		return nil, err
 	}
 	t := k.touched[0]
-	h, err := c.tx.holding(ctx, t)
-	if err != nil {
+	counters, err := c.tx.remote.Counters(ctx, t.ID)
+	if err != nil || c.keeper.Prospect(t.ID, counters) == kept.WouldBeKept {
 		return nil, err
 	}
-	all, err := c.download(ctx, t, h)
+	all, err := c.download(ctx, t, counters)
 	if err != nil {
 		return nil, err
 	}
 	t.Sort(all)
 	cur := c.answer(k.columns)
 	cur.rows = project(all, positions, t.Width())
+	return cur, c.end(false)
+}
+
+// count answers from a table's counters, unless the scratch has all its rows and has changed them.
+func (c *Conn) count(ctx context.Context, k call) (*cursor, error) {
+	if c.tx.explicit {
+		if err := c.refreshImage(ctx, nil); err != nil {
+			return nil, err
+		}
+	}
+	t := k.touched[0]
+	h, err := c.tx.holding(ctx, t)
+	if err != nil || h.complete && h.dirty {
+		return nil, err
+	}
+	count := h.counters.Rows
+	if h.dirty {
+		atHand, err := c.scratch.Count(t)
+		if err != nil {
+			return nil, err
+		}
+		count += atHand - int64(len(h.rows))
+	}
+	cur := c.answer(k.columns, value.NewRow(value.Int(count)))
+	if c.tx.explicit {
+		return cur, nil
+	}
 	return cur, c.end(false)
 }
 

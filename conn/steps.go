@@ -269,7 +269,8 @@ func (b *bindings) readRows(s *step) ([]value.Row, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(probes) > fewKeys || s.hasRanges() {
+	indexed := b.c.image.Keeps(s.table.ID) && s.findsByUniqueKeys()
+	if len(probes) > fewKeys && !indexed || s.hasRanges() {
 		inRanges, err := b.inRanges(s)
 		if err != nil {
 			return nil, err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/kept"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -18,8 +19,13 @@ type transaction struct {
 	bySavepoint bool
 	savepoints  []savepoint
 
-	remote *client.Tx
-	locked bool
+	remote           *client.Tx
+	locked, unpinned bool
+	// image is the connection's, and refreshed the snapshot to which all its tables have been brought.
+	image     *kept.Image
+	refreshed *client.Tx
+	// wrote says that a statement may have changed the scratch, and redefines its schema.
+	wrote, redefines bool
 
 	open bool           // the scratch is in its transaction
 	base *schema.Schema // the schema when it was opened
@@ -42,7 +48,9 @@ type transaction struct {
 type load struct {
 	table     client.TableID
 	sequences bool
-	rows      []value.Row
+	// clears says that the rows which the image has are to go.
+	clears bool
+	rows   []value.Row
 }
 
 // hold is how firmly a transaction holds its snapshot.
@@ -89,7 +97,7 @@ func (c *Conn) snapshot(ctx context.Context, how hold) error {
 	}
 	changed := false
 	if !tx.open {
-		changed, err = c.adopt(remote.Catalog())
+		changed, err = c.adopt(ctx, remote.Catalog())
 	} else if remote.Catalog().Version != c.catalog.Version {
 		err = client.ErrStale
 	}
@@ -100,7 +108,8 @@ func (c *Conn) snapshot(ctx context.Context, how hold) error {
 	if tx.remote != nil {
 		tx.remote.Close()
 	}
-	tx.remote, tx.locked, tx.tables = remote, write, map[client.TableID]*holding{}
+	tx.remote, tx.locked, tx.image, tx.tables = remote, write, c.image, map[client.TableID]*holding{}
+	tx.unpinned = how == unpinned
 	if changed {
 		return errRecompile
 	}
@@ -111,18 +120,33 @@ func (c *Conn) snapshot(ctx context.Context, how hold) error {
 // SQLite takes its own at the first read. Under a new schema the old one has to do.
 func (c *Conn) catchUp(ctx context.Context) error {
 	tx := c.tx
-	if tx == nil || !tx.open || tx.locked || len(tx.tables) > 0 || tx.sequences || c.scratch.HasReadMain() {
+	if tx == nil || !tx.open || !c.mayRenew() {
 		return nil
 	}
-	remote, err := c.db.Begin(ctx)
+	_, err := c.renew(ctx)
+	return err
+}
+
+func (c *Conn) mayRenew() bool {
+	tx := c.tx
+	return !tx.locked && len(tx.tables) == 0 && !tx.sequences && !(tx.open && c.scratch.HasReadMain())
+}
+
+// renew moves the transaction to the newest snapshot, if that has its catalog.
+func (c *Conn) renew(ctx context.Context) (*client.Tx, error) {
+	tx, begin := c.tx, c.db.Begin
+	if tx.unpinned {
+		begin = c.db.Peek
+	}
+	remote, err := begin(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if remote.Catalog().Version == c.catalog.Version {
 		tx.remote, remote = remote, tx.remote
 	}
 	remote.Close()
-	return nil
+	return tx.remote, nil
 }
 
 // openScratch begins the scratch's transaction, with the savepoints made so far.
@@ -132,18 +156,19 @@ func (c *Conn) openScratch() error {
 		return nil
 	}
 	if tx.explicit {
-		if err := c.unloadCached(c.schema.Tables); err != nil {
-			return err
-		}
 		for _, t := range c.schema.Tables {
+			var err error
 			if c.watched[t.ID] {
-				if err := c.scratch.Watch(t); err != nil {
-					return err
-				}
+				err = c.scratch.Watch(t)
+			} else {
+				err = c.scratch.UnwatchTables([]*schema.Table{t})
+			}
+			if err != nil {
+				return err
 			}
 		}
 	}
-	if err := c.scratch.Do("BEGIN"); err != nil {
+	if err := c.scratch.Begin(); err != nil {
 		return err
 	}
 	tx.open, tx.base = true, c.schema
@@ -170,7 +195,9 @@ func (c *Conn) flush(ctx context.Context) error {
 		var err error
 		if l := tx.loads[tx.loaded]; l.sequences {
 			err = c.scratch.SetSequences(l.rows)
-		} else if t := c.schema.TableByID(l.table); t != nil {
+		} else if t := c.schema.TableByID(l.table); t != nil && l.clears {
+			err = c.scratch.Clear(t)
+		} else if t != nil {
 			if err = c.scratch.Load(ctx, t, l.rows); err != nil {
 				err = fmt.Errorf("loading rows of table %q: %w", t.Name, err)
 			}
@@ -182,11 +209,7 @@ func (c *Conn) flush(ctx context.Context) error {
 	return nil
 }
 
-// bigTransaction is the size past which the scratch is rebuilt to give back its
-// free pages, if the transaction could not just be rolled back.
-const bigTransaction = 4 << 20
-
-// end closes the transaction and empties the scratch of its rows.
+// end closes the transaction. What it has left in main goes when the connection lets go of its image.
 func (c *Conn) end(committed bool) error {
 	tx := c.tx
 	if tx == nil {
@@ -199,35 +222,15 @@ func (c *Conn) end(committed bool) error {
 	if !tx.open {
 		return nil
 	}
-	if len(c.cache.tables) > 0 && !tx.locked && !tx.explicit {
-		c.cache.noteCosts(tx)
+	if committed && tx.keep {
+		return nil
 	}
 	var err error
-	if committed && tx.keep {
-		err = c.unload(tx)
-	} else {
-		if c.scratch.InTransaction() {
-			err = c.scratch.Do("ROLLBACK")
-		}
-		c.setSchema(tx.base)
-		err = errors.Join(err, c.scratch.RolledBack())
+	if c.scratch.InTransaction() {
+		err = c.scratch.Do("ROLLBACK")
 	}
+	c.setSchema(tx.base)
+	err = errors.Join(err, c.scratch.RolledBack())
 	c.broken = c.broken || err != nil
 	return err
-}
-
-// unload clears the rows that the scratch has committed along with its definitions.
-func (c *Conn) unload(tx *transaction) error {
-	for _, t := range c.schema.Tables {
-		if tx.tables[t.ID] != nil {
-			if err := c.scratch.Clear(t); err != nil {
-				return err
-			}
-			c.cache.unloaded(t)
-		}
-	}
-	if tx.bytes > bigTransaction {
-		c.catalog, c.installed = nil, nil
-	}
-	return nil
 }

@@ -16,6 +16,7 @@ func (c *Conn) write(ctx context.Context, k call) (*cursor, error) {
 			h.dirty = true
 		}
 	}
+	tx.wrote = true
 	tx.keep = tx.keep || k.WritesTemp || k.redefines
 	tx.unbalanced = tx.unbalanced || tx.explicit && c.scratch.ForeignKeys() && c.scratch.UnresolvedKeys()
 	if k.redefines {
@@ -135,6 +136,16 @@ func (c *Conn) watch(p *program) error {
 		}
 	}
 	return nil
+}
+
+// unwatch is for a write that needs no watchers. Once its tables are kept it seldom will again.
+func (c *Conn) unwatch(p *program) error {
+	for _, t := range p.written {
+		if c.image.Keeps(t.ID) {
+			delete(c.watched, t.ID)
+		}
+	}
+	return c.scratch.UnwatchTables(p.written)
 }
 
 // tryUnwatched returns the error, if any, that a statement gives without watchers, and

@@ -42,7 +42,7 @@ type Connector struct {
 	driver  *Driver
 	config  dsn.Config
 	secrets open.Secrets
-	hook    ConnectHook
+	shared  *conn.Shared
 	err     error // from a bad DSN
 
 	mu sync.Mutex
@@ -67,7 +67,7 @@ func newConnector(d *Driver, config Config) (*Connector, error) {
 		return nil, err
 	}
 	secrets := open.Secrets{Key: bytes.Clone(config.Key), Profile: bytes.Clone(config.Profile), Passphrase: config.Passphrase}
-	return &Connector{driver: d, config: parsed, secrets: secrets, hook: config.ConnectHook}, nil
+	return &Connector{driver: d, config: parsed, secrets: secrets, shared: conn.NewShared(parsed, config.ConnectHook)}, nil
 }
 
 // Connect opens a connection, and first creates the database if there is none.
@@ -94,7 +94,7 @@ func (c *Connector) open(ctx context.Context) (driver.Conn, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("pmcdb: %w", err)
 	}
-	opened, err := conn.Open(ctx, handle.DB, handle, c.config, c.hook)
+	opened, err := c.shared.Open(ctx, handle.DB, handle)
 	if err != nil {
 		return nil, err
 	}
@@ -108,10 +108,15 @@ func (c *Connector) Driver() driver.Driver { return c.driver }
 func (c *Connector) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.closed = true; c.warm == nil {
+	if c.closed || c.err != nil {
 		return nil
 	}
-	return c.warm.Close()
+	c.closed = true
+	err := c.shared.Close()
+	if c.warm != nil {
+		err = errors.Join(err, c.warm.Close())
+	}
+	return err
 }
 
 // NewKey returns a random key for [Config], in the format of a key file. The data

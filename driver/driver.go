@@ -21,7 +21,7 @@
 //	searchable=all    new tables get an index on every column
 //	scan=deny         refuse a statement that would fetch a whole table
 //	strict=on         create the database with the paper's stricter behaviour
-//	cache=SIZE        let each connection keep scanned tables, such as 64MiB (off)
+//	cache=SIZE        memory for keeping downloaded tables; 0 is off (256MiB for the process)
 //	max_memory=SIZE   client memory for one scan or transaction (4GiB)
 //	max_group=SIZE    size past which a skewed, non-unique index is scan-only (1GiB)
 //
@@ -57,6 +57,7 @@ func (d *Driver) Open(dsn string) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
+	defer c.Close() //nolint:errcheck // the connection has the last hold on what they share
 	return c.open(context.Background())
 }
 

@@ -36,8 +36,8 @@ func TestAReadChangesNoStoredRecord(t *testing.T) {
 		w.history = nil
 		w.asking.Store("")
 		before := records(w.run("SELECT count(note) FROM t WHERE v = 'light'"), false)
-		w.run(`SELECT count(note) FROM t; SELECT count(*) FROM t a JOIN t b ON a.v = b.v WHERE a.id = 1;
-			BEGIN; SELECT note FROM t WHERE id = 2; COMMIT`)
+		w.run(`SELECT count(*) FROM t a JOIN t b ON a.v = b.v WHERE a.id = 1; BEGIN; SELECT note FROM t WHERE id = 2; COMMIT`)
+		testenv.DB(w, w.DSN(), "SELECT count(note) FROM t") // apart, or the table would be kept
 		if after := records(w.search("heavy"), false); len(before) == 0 || !bytes.Equal(before, after) {
 			return errors.New("the stored records have changed")
 		}

@@ -99,7 +99,15 @@ func testMaxMemory(t *testing.T) {
 	s := embedded(t).With("_sync=OFF")
 	twin.Must(t, twin.Exec(single(t, s), `CREATE TABLE t(id INTEGER PRIMARY KEY, pad); CREATE TABLE u(x UNIQUE); INSERT INTO u VALUES(0);`+
 		endless+"INSERT INTO t SELECT i, randomblob(2000) FROM n LIMIT 5000").Err)
-	db := single(t, s.With("max_memory=16MiB"))
+	tooLarge := func(db *sql.DB, statement string) {
+		if err := twin.Query(db, statement).Err; !errors.Is(err, driver.ErrTooLarge) || !strings.Contains(err.Error(), "max_memory") {
+			t.Errorf("%s: %v", statement, err)
+		}
+		expect(t, db, "SELECT length(pad) + (SELECT count(*) FROM u) FROM t WHERE id = 5000", 2001)
+	}
+	keeping, uncached := single(t, s.With("max_memory=16MiB")), single(t, s.With("max_memory=16MiB&cache=0"))
+	// Only the keys that a trial notes grow here. On a kept table it runs for ever, as in SQLite.
+	tooLarge(uncached, endless+"INSERT OR IGNORE INTO u SELECT 0 FROM n")
 	for _, statement := range []string{
 		"SELECT * FROM t",
 		"SELECT count(*) FROM t WHERE pad > x'80'",
@@ -107,16 +115,13 @@ func testMaxMemory(t *testing.T) {
 		"CREATE INDEX t_pad ON t(pad)",
 		endless + "INSERT INTO t SELECT NULL, zeroblob(100) FROM n",
 		endless + "INSERT INTO u SELECT i FROM n",
-		endless + "INSERT OR IGNORE INTO u SELECT 0 FROM n",
 		endless + "SELECT i, randomblob(100) FROM n ORDER BY 2",
 		endless + "SELECT count(DISTINCT randomblob(100)) FROM n",
 		endless + "SELECT length(group_concat(i)) FROM n",
 		"CREATE TEMP TABLE kept AS " + endless + "SELECT zeroblob(100) FROM n",
 	} {
-		if err := twin.Query(db, statement).Err; !errors.Is(err, driver.ErrTooLarge) || !strings.Contains(err.Error(), "max_memory") {
-			t.Errorf("%s: %v", statement, err)
-		}
-		expect(t, db, "SELECT length(pad) + (SELECT count(*) FROM u) FROM t WHERE id = 5000", 2001)
+		tooLarge(keeping, statement)
+		tooLarge(uncached, statement)
 	}
 	expect(t, single(t, s), "SELECT count(pad) FROM t", 5000)
 }

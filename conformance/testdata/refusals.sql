@@ -15,7 +15,7 @@ PRAGMA pmcdb_lambda = 't_k' -- refused: lambda
 PRAGMA pmcdb_lambda = 'sqlite_autoindex_t_1:off' -- refused: unique
 -- open: scan=deny
 SELECT * FROM t -- refused: scan
-SELECT count(*) FROM t -- refused: scan
+SELECT count(note) FROM t -- refused: scan
 SELECT * FROM t WHERE note = 'x' -- refused: scan
 SELECT * FROM t WHERE id = 1 OR note = 'x' -- refused: scan
 SELECT * FROM t WHERE k IS NULL -- refused: scan

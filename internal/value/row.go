@@ -121,3 +121,14 @@ func (r Row) Valid() bool {
 	}
 	return true
 }
+
+// RowOverhead is about what holding a row in memory takes besides its bytes.
+const RowOverhead = 64
+
+// SizeOf returns about the memory that rows take.
+func SizeOf(rows []Row) (bytes int64) {
+	for _, row := range rows {
+		bytes += int64(len(row)) + RowOverhead
+	}
+	return bytes
+}

@@ -26,6 +26,9 @@ const (
 // LambdaAll is the Lambda that keeps one group. It equals the client package's constant.
 const LambdaAll = -1
 
+// ProcessCache is the Cache of a name without a size in cache=.
+const ProcessCache = -1
+
 // KeyFileEnv names the environment variable that stands in for key=.
 const KeyFileEnv = "PMCDB_KEY_FILE"
 
@@ -47,7 +50,8 @@ type Config struct {
 	SearchableAll bool
 	DenyScan      bool
 	Strict        bool
-	// Cache is how many bytes of scanned tables a connection keeps; 0 is off.
+	// Cache is how many bytes of downloaded tables a sql.DB keeps: 0 is off, and
+	// ProcessCache a share of the process's budget.
 	Cache int64
 	// MaxMemory bounds the bytes that a scan or a transaction holds.
 	MaxMemory int64
@@ -75,6 +79,7 @@ func Default() Config {
 	return Config{
 		Kind:        Memory,
 		Lambda:      10,
+		Cache:       ProcessCache,
 		MaxMemory:   4 << 30,
 		MaxGroup:    1 << 30,
 		BusyTimeout: 5 * time.Second,

@@ -7,8 +7,8 @@ import (
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
-// keptRowids is how many of a table's largest rowids its counters hold.
-const keptRowids = 32
+// TopRowids is how many of a table's largest rowids its counters hold.
+const TopRowids = 32
 
 // Numbering is what choosing a table's next rowid depends on. It is kept with its
 // counters, at a fixed size, which tells the IWS nothing about the numbers.
@@ -25,7 +25,7 @@ type Numbering struct {
 
 // Encode returns the stored form of the numbering.
 func (m Numbering) Encode() []byte {
-	numbers := [4 + keptRowids]int64{m.SequenceRowid, m.Sequence, m.Below, int64(len(m.Top))}
+	numbers := [4 + TopRowids]int64{m.SequenceRowid, m.Sequence, m.Below, int64(len(m.Top))}
 	copy(numbers[4:], m.Top)
 	packed := make([]byte, 0, 8*len(numbers))
 	for _, n := range numbers {
@@ -43,8 +43,14 @@ func DecodeNumbering(meta []byte) (Numbering, error) {
 	if err != nil {
 		return Numbering{}, err
 	}
-	numbers := make([]int64, 4+keptRowids)
-	if _, err := binary.Decode([]byte(v[0].Text()), binary.LittleEndian, numbers); err != nil || uint64(numbers[3]) > keptRowids {
+	packed, numbers := []byte(v[0].Text()), make([]int64, 4+TopRowids)
+	if len(packed) < 8*len(numbers) {
+		return Numbering{}, errMalformed
+	}
+	for i := range numbers {
+		numbers[i] = int64(binary.LittleEndian.Uint64(packed[8*i:]))
+	}
+	if uint64(numbers[3]) > TopRowids {
 		return Numbering{}, errMalformed
 	}
 	return Numbering{SequenceRowid: numbers[0], Sequence: numbers[1], Below: numbers[2], Top: numbers[4 : 4+numbers[3]]}, nil
@@ -62,8 +68,8 @@ func (m *Numbering) Advance(present, gone []int64, whole bool) {
 	}
 	slices.Sort(top)
 	top = slices.Compact(top)
-	if len(top) > keptRowids || whole && len(top) > 0 {
-		top = top[max(len(top)-keptRowids, 0):]
+	if len(top) > TopRowids || whole && len(top) > 0 {
+		top = top[max(len(top)-TopRowids, 0):]
 		m.Below = top[0]
 	}
 	slices.Reverse(top)

@@ -49,6 +49,8 @@ type Effects struct {
 	WritesSchema, UsesTempSchema bool
 	// Virtual is set by table-valued functions, the pragmas among them.
 	Virtual bool
+	// Counts says that it counts all of some table's rows.
+	Counts bool
 	// MayRollBack says that an error can end the whole transaction.
 	MayRollBack bool
 	// Violates says that it can violate a foreign key, and ViolatesDeferred a deferred one.
@@ -181,6 +183,8 @@ func (e *Effects) noteInstruction(in instruction) {
 		e.program.streams, e.program.readsRowid = false, false
 	case "InitCoroutine":
 		e.Streams, e.program.streams = true, true
+	case "Count":
+		e.Counts = true
 	case "VOpen":
 		e.Virtual = true
 	case "Halt", "HaltIfNull":

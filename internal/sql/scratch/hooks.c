@@ -3,11 +3,13 @@
 
 enum { STEPS_BETWEEN_CANCEL_CHECKS = 2000 };
 
-// Pragmas that the user's SQL must never reach, by any route. Setting these
-// would put plaintext on disk, break rollback, move root pages or reorder text;
-// optimize would compute statistics from the few rows that happen to be loaded.
+// Pragmas that the user's SQL must never reach, by any route. Setting these would put
+// plaintext on disk, break rollback, move root pages, reorder text, keep SQLite from
+// seeing a new image, or hide changed pages from a commit; optimize would compute
+// statistics from the few rows that happen to be loaded.
 static int pinned(const char *pragma, const char *argument) {
-  static const char *const names[] = {"temp_store", "temp_store_directory", "journal_mode", "auto_vacuum", "encoding"};
+  static const char *const names[] = {"temp_store", "temp_store_directory", "journal_mode", "auto_vacuum",
+                                      "encoding",   "locking_mode",         "cache_spill"};
   for (size_t i = 0; argument && i < sizeof names / sizeof *names; i++) {
     if (sqlite3_stricmp(pragma, names[i]) == 0) return 1;
   }
@@ -25,7 +27,7 @@ static int authorize(void *arg, int action, const char *a, const char *b, const 
     pm_put_string(&c->events, inside);
     pm_close_row(&c->events, start);
   }
-  return action == SQLITE_PRAGMA && (c->recording || c->user) && pinned(a, b) ? SQLITE_IGNORE : SQLITE_OK;
+  return action == SQLITE_PRAGMA && c->pinning && pinned(a, b) ? SQLITE_IGNORE : SQLITE_OK;
 }
 
 // Sorts and transient tables cannot spill to disk here, and no page limit covers

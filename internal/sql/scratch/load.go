@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"unsafe"
@@ -121,21 +122,30 @@ func (db *DB) Clear(t *schema.Table) error {
 	return db.quietly(t, func() error { return db.Do("DELETE FROM " + t.Qualified()) })
 }
 
-// Unload removes stored rows.
-func (db *DB) Unload(t *schema.Table, rows []value.Row) error {
-	if len(rows) == 0 {
+// Unload removes the rows that have these primary keys.
+func (db *DB) Unload(t *schema.Table, keys []value.Row) error {
+	if len(keys) == 0 {
 		return nil
 	}
-	primary := t.Indexes[0]
-	text := "DELETE FROM " + t.Qualified() + " WHERE " + t.Matches(primary.Key, func(int) string { return "?" })
 	return db.quietly(t, func() error {
-		for _, row := range rows {
-			if err := db.Do(text, primary.KeyOf(row)...); err != nil {
-				return err
-			}
-		}
-		return nil
+		_, err := db.forEachKey("DELETE FROM "+t.Qualified(), t, keys)
+		return err
 	})
+}
+
+// RowsWithPrimaryKeys is Rows for some primary keys.
+func (db *DB) RowsWithPrimaryKeys(t *schema.Table, keys []value.Row) ([]value.Row, error) {
+	return db.forEachKey(selectRows(t), t, keys)
+}
+
+func (db *DB) forEachKey(text string, t *schema.Table, keys []value.Row) (rows []value.Row, err error) {
+	s, err := db.kept(text + " WHERE " + t.Matches(t.Indexes[0].Key, func(int) string { return "?" }))
+	for i := 0; err == nil && i < len(keys); i++ {
+		var found []value.Row
+		found, err = s.all(keys[i])
+		rows = append(rows, found...)
+	}
+	return rows, err
 }
 
 func selectRows(t *schema.Table) string {
@@ -168,6 +178,25 @@ func (db *DB) TempRows(s *schema.Schema, name string) ([]value.Row, error) {
 // LastRowid returns the largest rowid that a table holds now, or 0.
 func (db *DB) LastRowid(t *schema.Table) (int64, error) {
 	found, err := db.Query("SELECT coalesce(max(" + t.Expression(t.Rowid) + "), 0) FROM " + t.Qualified())
+	if err != nil {
+		return 0, err
+	}
+	return found[0].At(0).Int(), nil
+}
+
+// LargestRowids returns up to count of the rowids that a table holds now, from the largest down.
+func (db *DB) LargestRowids(t *schema.Table, count int) ([]int64, error) {
+	found, err := db.Query(fmt.Sprintf("SELECT %s FROM %s ORDER BY 1 DESC LIMIT %d", t.Expression(t.Rowid), t.Qualified(), count))
+	rowids := make([]int64, len(found))
+	for i, row := range found {
+		rowids[i] = row.At(0).Int()
+	}
+	return rowids, err
+}
+
+// Count returns how many rows a table holds now.
+func (db *DB) Count(t *schema.Table) (int64, error) {
+	found, err := db.Query("SELECT count(*) FROM " + t.Qualified())
 	if err != nil {
 		return 0, err
 	}

@@ -43,6 +43,14 @@ func (s *Stmt) Projection(t *schema.Table) *Projection {
 	return p
 }
 
+// OnlyCounts reports whether the statement's one value is the number of a table's rows.
+func (s *Stmt) OnlyCounts() bool {
+	program, err := s.instructions(true)
+	plain := []string{"Init", "OpenRead", "Count", "Close", "Copy", "ResultRow", "Halt", "Transaction", "Goto"}
+	return err == nil && len(s.Columns) == 1 &&
+		slices.EqualFunc(program, plain, func(in instruction, op string) bool { return in.op == op })
+}
+
 // copied follows instructions that fill a result row from the table's current
 // row, and returns those after them. It returns nothing if they do any more.
 func copied(t *schema.Table, program []instruction) (positions []int, rest []instruction) {

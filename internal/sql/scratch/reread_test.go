@@ -2,8 +2,8 @@ package scratch
 
 import "testing"
 
-func TestMarkIsKnown(t *testing.T) {
+func TestSchemaFlagIsKnown(t *testing.T) {
 	if !flagIsKnown() {
-		t.Error("this SQLite keeps its schema changedFlag elsewhere: update connection_head in hooks.c")
+		t.Error("this SQLite keeps its schema flag elsewhere: update connection_head in hooks.c")
 	}
 }

@@ -1,6 +1,7 @@
 // Package scratch is the in-memory SQLite that evaluates statements. It holds
-// the user's real schema and, for the length of a transaction, the rows that
-// have been fetched. Nothing in it ever reaches a disk.
+// the user's real schema and the kept tables, in an image that it shares, and for
+// the length of a transaction the rows that have been fetched. Nothing in it ever
+// reaches a disk.
 //
 // go-sqlite3 opens the connection and supplies SQLite itself. The C files here
 // use the same handle for what go-sqlite3 does not offer without build tags, and
@@ -12,34 +13,32 @@ import "C"
 
 import (
 	"errors"
-	"fmt"
 	"reflect"
 	"unsafe"
 
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/sql/linked"
+	"github.com/pmcdb/pmcdb/internal/sql/pages"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
 // DB is one scratch database, for one goroutine at a time.
 type DB struct {
-	conn  *sqlite3.SQLiteConn
-	c     *C.pm_conn
-	clock clock
+	conn *sqlite3.SQLiteConn
+	c    *C.pm_conn
+	file *pages.File
 
 	own     map[string]*Stmt // our own statements, by text
 	loaders map[*schema.Table]*loader
 	batch   []byte
 
-	mode                 mode
-	watchers             watchers
-	pageLimit, byteLimit int64
-	outgrown             error
-	used                 bool        // main has held a schema
-	hooked               bool        // it may have functions of the user's
-	mayCommit            func() bool // set during Commit
+	mode      mode
+	watchers  watchers
+	limits    limits
+	hooked    bool        // it may have functions of the user's
+	mayCommit func() bool // set during Commit
 
 	// Tally is what the user's last statement left for the next one.
 	Tally Tally
@@ -51,16 +50,16 @@ func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
 	if err := linked.CheckVersion(); err != nil {
 		return nil, err
 	}
-	clock, err := newClock()
+	db := &DB{hooked: hook != nil, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
+	var err error
+	db.file, err = pages.Open(func(vfs string) error {
+		opened, err := (&sqlite3.SQLiteDriver{ConnectHook: hook}).Open("scratch?_mutex=no&vfs=" + vfs + "&" + options)
+		db.conn, _ = opened.(*sqlite3.SQLiteConn)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	opened, err := (&sqlite3.SQLiteDriver{ConnectHook: hook}).Open(":memory:?_mutex=no&vfs=" + clock.name() + "&" + options)
-	if err != nil {
-		clock.release()
-		return nil, err
-	}
-	db := &DB{conn: opened.(*sqlite3.SQLiteConn), clock: clock, hooked: hook != nil, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
 	if err = db.attach(); err == nil {
 		err = db.replaceRandom(hook != nil)
 	}
@@ -97,10 +96,13 @@ func (db *DB) attach() error {
 	if err := db.checkHookResult(); err != nil {
 		return err
 	}
-	// Otherwise a big sort spills plaintext into a temporary file.
-	if err := db.Exec("PRAGMA temp_store = MEMORY", "PRAGMA journal_mode = MEMORY", "PRAGMA auto_vacuum = NONE"); err != nil {
+	// The user's SQL cannot change these; see pinned in hooks.c.
+	if err := db.Exec("PRAGMA temp_store = MEMORY", "PRAGMA locking_mode = NORMAL", "PRAGMA journal_mode = MEMORY",
+		"PRAGMA cache_spill = ON", "PRAGMA mmap_size = 1073741824"); err != nil {
 		return err
 	}
+	db.file.ReportUnmapped()
+	db.c.pinning = 1
 	return db.ReadSettings()
 }
 
@@ -117,16 +119,20 @@ func (db *DB) checkHookResult() error {
 
 // Close frees the database. The caller's own statements must be closed already.
 func (db *DB) Close() error {
+	if db.file == nil {
+		return nil
+	}
 	db.Forget()
+	if db.c != nil && db.InTransaction() {
+		_ = db.Exec("ROLLBACK") // a statement of a hook's can keep the connection alive
+	}
+	db.file.Park()
 	err := db.conn.Close()
 	if db.c != nil {
 		C.pm_free(db.c)
-		db.c = nil
 	}
-	if db.clock.c != nil {
-		db.clock.release()
-		db.clock.c = nil
-	}
+	db.file.Closed()
+	db.c, db.file = nil, nil
 	return err
 }
 
@@ -149,33 +155,10 @@ func (db *DB) HasReadMain() bool {
 	return C.sqlite3_txn_state(db.c.db, name) != C.SQLITE_TXN_NONE
 }
 
-// LimitMemory bounds the bytes of the tables, and of the temporary tables.
-func (db *DB) LimitMemory(bytes int64) error {
-	pageSize, err := db.Int("PRAGMA page_size")
-	if err != nil {
-		return err
-	}
-	pages := min(max(bytes/pageSize, 1), 1<<31-1)
-	if err := db.Exec(fmt.Sprintf("PRAGMA main.max_page_count = %d", pages), fmt.Sprintf("PRAGMA temp.max_page_count = %d", pages)); err != nil {
-		return err
-	}
-	// SQLite raises a limit that the schema's own pages are past.
-	db.byteLimit = bytes
-	db.pageLimit, err = db.Int("PRAGMA main.max_page_count")
-	return err
-}
-
-// LimitGrowth makes the user's statement fail with outgrown once SQLite's memory has
-// grown by so many bytes within one Run.
-func (db *DB) LimitGrowth(bytes int64, outgrown error) {
-	db.c.max_growth, db.outgrown = C.sqlite3_int64(bytes), outgrown
-}
-
-// HitLimit reports whether SQLITE_FULL came from LimitMemory, and not from a limit that
-// the user has set since, or from running out of rowids.
-func (db *DB) HitLimit() bool {
-	pages, err := db.Int("PRAGMA main.max_page_count")
-	return err == nil && pages == db.pageLimit && int64(C.sqlite3_memory_highwater(0)) >= db.byteLimit/2
+// Tick lets 'now' and random() move on. Call it before each of the user's statements.
+func (db *DB) Tick() {
+	db.file.Tick()
+	db.forgetDraws()
 }
 
 // Exec runs statements that are not worth keeping prepared.

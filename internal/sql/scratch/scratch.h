@@ -29,6 +29,7 @@ typedef struct {
   pm_buffer draws;  // the random bytes that the statement's trials have drawn
   size_t drawn;     // how many of them this run has used
   int recording;
+  int pinning;  // the settings that the scratch depends on have been made
   int user;     // the user's own statement is running
   int watching; // what pmcdb_watching() returns
   int patience; // if above 0, the report that counts it down to 0 aborts the statement

@@ -19,11 +19,13 @@ enum {
   SQLITE_UTF8 = 1, SQLITE_INNOCUOUS = 0x200000, SQLITE_DIRECTONLY = 0x80000,
   SQLITE_IGNORE = 2, SQLITE_PRAGMA = 19,
   SQLITE_DBCONFIG_ENABLE_FKEY = 1002, SQLITE_DBCONFIG_ENABLE_TRIGGER = 1003,
-  SQLITE_DBCONFIG_RESET_DATABASE = 1009, SQLITE_DBCONFIG_WRITABLE_SCHEMA = 1011,
+  SQLITE_FCNTL_RESET_CACHE = 42, SQLITE_DBCONFIG_WRITABLE_SCHEMA = 1011,
   SQLITE_DBSTATUS_DEFERRED_FKS = 10, SQLITE_LIMIT_LENGTH = 0, SQLITE_TXN_NONE = 0,
 };
 
 int sqlite3_db_config(sqlite3 *, int, ...);
+int sqlite3_db_cacheflush(sqlite3 *);
+int sqlite3_file_control(sqlite3 *, const char *, int, void *);
 int sqlite3_db_status(sqlite3 *, int, int *, int *, int);
 int sqlite3_extended_errcode(sqlite3 *);
 const char *sqlite3_errmsg(sqlite3 *);

@@ -61,7 +61,8 @@ int pm_load(sqlite3_stmt *s, const unsigned char *batch, size_t len, const int *
 
 static int tells_effect(const char *op) {
   static const char *const names[] = {"OpenRead", "OpenWrite",  "ReopenIdx", "Clear",    "Transaction", "VOpen",
-                                      "Halt",     "HaltIfNull", "FkCounter", "Function", "Init",        "InitCoroutine"};
+                                      "Halt",     "HaltIfNull", "FkCounter", "Function", "Init",        "InitCoroutine",
+                                      "Count"};
   for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
     if (op[0] == names[i][0] && strcmp(op, names[i]) == 0) return 1;
   }

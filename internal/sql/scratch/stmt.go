@@ -129,7 +129,7 @@ func (s *Stmt) Run(ctx context.Context, args value.Row, limit int, tally *Tally,
 	*tally = Tally{LastRowid: int64(now.last_rowid), Changes: int64(now.changes), Total: int64(now.total)}
 	if err != nil && Is(err, sqlite3.ErrInterrupt) {
 		if c.outgrown != 0 {
-			err = s.db.outgrown
+			err = s.db.limits.outgrown
 		} else if ctx.Err() != nil {
 			err = ctx.Err()
 		}

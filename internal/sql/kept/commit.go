@@ -1,0 +1,142 @@
+package kept
+
+import (
+	"bytes"
+	"context"
+	"slices"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
+)
+
+// Commit is one of this process's commits, from before it is sent until the current image has it.
+// A reader whose snapshot shows it waits for that, and so need not download what it changed.
+type Commit struct {
+	keeper  *Keeper
+	remote  *client.Tx
+	version client.Version
+	ended   chan struct{}
+}
+
+// Announce precedes a transaction's commit. [Commit.End] must follow, whatever the outcome.
+func (k *Keeper) Announce(remote *client.Tx) *Commit {
+	c := &Commit{keeper: k, remote: remote, version: remote.Version() + 1, ended: make(chan struct{})}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.commits = append(k.commits, c)
+	return c
+}
+
+// End lets the readers go on.
+func (c *Commit) End() {
+	k := c.keeper
+	k.mu.Lock()
+	k.commits = slices.DeleteFunc(k.commits, func(other *Commit) bool { return other == c })
+	k.mu.Unlock()
+	close(c.ended)
+	k.Trim()
+}
+
+// pendingCommit returns a commit that a version includes and that has not ended, or nil.
+func (k *Keeper) pendingCommit(version client.Version) *Commit {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if i := slices.IndexFunc(k.commits, func(c *Commit) bool { return c.version <= version }); i >= 0 {
+		return k.commits[i]
+	}
+	return nil
+}
+
+func (k *Keeper) awaitCommits(ctx context.Context, version client.Version) error {
+	for c := k.pendingCommit(version); c != nil; c = k.pendingCommit(version) {
+		if err := await(ctx, c.ended); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Apply gives the kept tables the changes of a commit that succeeded and left the catalog alone.
+// A table that stood at another state stays there, until a reader refreshes it.
+func (c *Commit) Apply(ctx context.Context, changes []client.TableChange) {
+	k := c.keeper
+	seen := k.Current()
+	concerned := slices.ContainsFunc(changes, func(change client.TableChange) bool { return seen.Keeps(change.Table) })
+	seen.Release()
+	if !concerned {
+		return
+	}
+	current, err := k.takeTurn(ctx)
+	if err != nil {
+		return
+	}
+	defer k.endTurn()
+	if !current.Is(c.remote.Catalog()) {
+		return
+	}
+	for _, change := range changes {
+		id := change.Table
+		if t := k.current.tables[id]; t != nil && t.stamp != c.remote.Stamp(id) && c.advance(id, t) {
+			// If even evicting it fails, the next reader finds the table apart from its mirror.
+			_ = k.apply(ctx, c.remote, id, primaryKeys(current.Catalog, id, change.Removed), change.Added)
+		}
+	}
+}
+
+func (c *Commit) advance(id client.TableID, t *table) bool {
+	return t.mirror.Stamp() == t.stamp && c.remote.Advance(id, &t.mirror)
+}
+
+// Redefinition is a scratch that has committed a change to the schema.
+type Redefinition struct {
+	Scratch *scratch.DB
+	Schema  *schema.Schema
+	// Base is the image that the scratch lies on.
+	Base    *Image
+	Changes []client.TableChange
+	// Loaded reports whether the transaction has put rows of its own fetching into a table.
+	Loaded func(client.TableID) bool
+}
+
+// Redefine makes the scratch's own pages the next image, after a commit that succeeded and changed the
+// catalog. So the connection need not parse the schema again, which could change SQLite's plans.
+// It returns the new layout, or 0 if the scratch has to take its schema from another image.
+func (c *Commit) Redefine(ctx context.Context, r Redefinition) (Layout, error) {
+	k, catalog := c.keeper, c.remote.Catalog()
+	definition, err := schema.DecodeDefinition(catalog.Meta)
+	if err != nil || !bytes.Equal(r.Schema.Encode(), catalog.Meta) {
+		return 0, err
+	}
+	current, err := k.takeTurn(ctx)
+	if err != nil {
+		return 0, nil
+	}
+	defer k.endTurn()
+	if current.Is(catalog) || current.isNewerThan(catalog) {
+		return 0, nil
+	}
+	next := &Image{Catalog: catalog, Definition: definition, Schema: r.Schema, Layout: newLayout(), tables: map[client.TableID]*table{}}
+	var remeasure []*schema.Table
+	for _, t := range r.Schema.Tables {
+		was := r.Base.tables[t.ID]
+		written := slices.ContainsFunc(r.Changes, func(change client.TableChange) bool { return change.Table == t.ID })
+		stays := was != nil && was == current.tables[t.ID] && was.name == t.Name && !r.Loaded(t.ID)
+		switch {
+		case stays && !written && slices.Equal(r.Base.Definition.TreesOf(t.Name), definition.TreesOf(t.Name)):
+			next.tables[t.ID] = was
+		case stays && c.advance(t.ID, was):
+			remeasure = append(remeasure, t)
+		case was != nil || written || r.Loaded(t.ID):
+			if err := r.Scratch.Clear(t); err != nil {
+				return 0, err
+			}
+		}
+	}
+	next.Pages = r.Scratch.Freeze()
+	for _, t := range remeasure {
+		next.tables[t.ID] = r.Base.tables[t.ID].state(c.remote.Version(), measure(next.Pages, r.Schema, t))
+	}
+	k.publish(next)
+	return next.Layout, nil
+}
