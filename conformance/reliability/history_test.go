@@ -14,6 +14,7 @@ import (
 	"github.com/mattn/go-sqlite3"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/pmcdb/pmcdb/driver"
 	"github.com/pmcdb/pmcdb/internal/test/testenv"
 	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
@@ -55,14 +56,14 @@ var bankModel = porcupine.Model{
 func TestStrictlySerializable(t *testing.T) {
 	t.Run("embedded", func(t *testing.T) {
 		database, _ := twin.Embedded(t)
-		checkHistory(t, database, database.With("cache=1MiB"))
+		checkHistory(t, database, database.With("cache=0"))
 	})
 	t.Run("three users", func(t *testing.T) {
 		admin := deployed(t).Database
 		writer := func(name string) twin.Database {
 			return twin.Database{Driver: "pmcdb", DSN: testenv.AddUser(t, admin.DSN, name, "write *")}
 		}
-		checkHistory(t, admin, writer("alice"), writer("bob").With("cache=1MiB"))
+		checkHistory(t, admin, writer("alice"), writer("bob").With("cache=0"))
 	})
 }
 
@@ -75,8 +76,16 @@ func checkHistory(t *testing.T, users ...twin.Database) {
 	var group errgroup.Group
 	var clock, stale atomic.Int64
 	histories := make([][]porcupine.Operation, connections)
+	pools := map[twin.Database]*sql.DB{} // whose connections share the kept table
 	for c := range connections {
-		db := single(t, users[c%len(users)].With("_busy_timeout=120000&_txlock="+[]string{"deferred", "immediate"}[c/4%2]+"&scan="+[]string{"allow", "deny"}[c/8%2]))
+		user := users[c%len(users)].With("_busy_timeout=120000&_txlock=" + []string{"deferred", "immediate"}[c/4%2] + "&scan=" + []string{"allow", "allow", "deny", "allow"}[c/8])
+		if pools[user] == nil {
+			pools[user] = user.Open(t)
+		}
+		db := pools[user]
+		if err := twin.Query(db, "SELECT sum(balance) FROM account").Err; !errors.Is(err, driver.ErrScanDenied) {
+			twin.Must(t, err)
+		}
 		random := rand.New(rand.NewPCG(uint64(c), 0))
 		group.Go(func() error {
 			for range each {

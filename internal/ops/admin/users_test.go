@@ -154,6 +154,26 @@ func TestUngrant(t *testing.T) {
 	wantDenied(t, alice, "SELECT * FROM patients", `table "patients"`)
 }
 
+func TestRevocationReachesKeptTables(t *testing.T) {
+	name, a, _ := deployment(t)
+	reads := []string{"SELECT * FROM patients", "SELECT * FROM patients WHERE id = 1", "SELECT count(*) FROM patients"}
+	alice := testenv.DB(t, testenv.AddUser(t, name, "alice", "read patients", "read visits"), "SELECT * FROM patients, visits")
+	_, err := a.Ungrant(t.Context(), "alice", admin.Grant{Access: "read", Table: "patients"})
+	check(t, err)
+	for _, read := range reads {
+		wantDenied(t, alice, read, `table "patients"`)
+	}
+	exec(t, alice, "BEGIN; SELECT * FROM visits; COMMIT")
+	grant(t, a, "alice", "read", "patients")
+	exec(t, alice, reads[0])
+	check(t, a.Revoke(t.Context(), "alice"))
+	for _, read := range append(reads, "BEGIN; "+reads[0]) {
+		if _, err := alice.Exec(read); !errors.Is(err, client.ErrRevoked) {
+			t.Errorf("%s: got %v", read, err)
+		}
+	}
+}
+
 func TestEitherServerAloneStopsARevokedUser(t *testing.T) {
 	name, a, root := deployment(t)
 	h, err := open.Database(t.Context(), config(t, name), open.Secrets{})
