@@ -63,7 +63,7 @@ func TestWholeRun(t *testing.T) {
 		t.Skip("it builds three programs; set PMCDB_TEST_LONG=1")
 	}
 	svg := filepath.Join(t.TempDir(), "sweep.svg")
-	opts, err := parseFlags([]string{"-rows=1000,2000", "-time=10ms", "-rounds=1", "-lambdas=10,all", "-plot", svg})
+	opts, err := parseFlags([]string{"-rows=1000,2000", "-app-rows=1000,2000", "-app-contenders=embedded,remote", "-time=10ms", "-rounds=1", "-lambdas=10,all", "-plot", svg})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -71,7 +71,7 @@ func TestWholeRun(t *testing.T) {
 	if err := run(t.Context(), opts, &out); err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"SQLCipher", "20 ms on all links", "| CSV |", "the floor is", "99% NULLs"} {
+	for _, want := range []string{"SQLCipher", "20 ms on all links", "| CSV |", "the floor is", "99% NULLs", "Warm, against 1,000 tickets"} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("no %q in:\n%s", want, &out)
 		}

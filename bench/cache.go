@@ -20,9 +20,9 @@ var joins = []struct{ title, sql string }{
 		JOIN Track t ON t.AlbumId = al.AlbumId GROUP BY ar.ArtistId ORDER BY n DESC, ar.Name LIMIT 10`},
 }
 
-// measureCache repeats joins on Chinook, with and without cache=.
+// measureCache repeats joins on Chinook, with and without kept tables.
 func (b *bench) measureCache() error {
-	const uncached = "uncached"
+	const downloading = "uncached"
 	script, err := os.ReadFile(cmp.Or(b.chinook, filepath.Join(need.Root(), "../shared/data/chinook/Chinook_Sqlite.sql")))
 	if b.chinook == "" && errors.Is(err, fs.ErrNotExist) {
 		b.printf("\nThe cache is not measured: give Chinook_Sqlite.sql with -chinook.\n")
@@ -32,7 +32,7 @@ func (b *bench) measureCache() error {
 	}
 	var contenders []*contender
 	for _, entry := range []struct{ name, driver, options string }{
-		{plain, "sqlite3", ""}, {uncached, "pmcdb", ""}, {embedded, "pmcdb", "&cache=64MiB"},
+		{plain, "sqlite3", ""}, {downloading, "pmcdb", uncached}, {embedded, "pmcdb", "&cache=64MiB"},
 	} {
 		dsn := filepath.Join(b.work, "chinook-"+entry.name) + durable + entry.options
 		c, err := b.start(entry.name, "worker", workload.Config{Driver: entry.driver, DSN: dsn, Setup: string(script)})
@@ -43,7 +43,7 @@ func (b *bench) measureCache() error {
 		contenders = append(contenders, c)
 	}
 	b.heading("A repeated join on Chinook")
-	b.header("", titles[plain], "pmcdb embedded", "With `cache=64MiB`", "At most 2×")
+	b.header("", titles[plain], "With `cache=0`", "With `cache=64MiB`", "At most 2×")
 	for _, join := range joins {
 		request := workload.Request{Op: workload.Query, SQL: join.sql}
 		if _, err := b.race(contenders, "", request, 1); err != nil { // to fill the cache
@@ -56,7 +56,7 @@ func (b *bench) measureCache() error {
 		if want := contenders[0].digest; contenders[1].digest != want || contenders[2].digest != want {
 			return errors.New(join.title + ": the rows differ from plain SQLite's")
 		}
-		b.row(join.title, duration(took[plain]), relative(took[uncached], took[plain], duration),
+		b.row(join.title, duration(took[plain]), relative(took[downloading], took[plain], duration),
 			relative(took[embedded], took[plain], duration), verdict(ratio(took[embedded], took[plain]) <= maxCachedRatio))
 	}
 	return nil

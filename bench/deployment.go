@@ -23,9 +23,10 @@ import (
 
 // A deployment is three "pmcdb serve" processes on loopback.
 type deployment struct {
-	dsn     string
-	proxies []*proxy
-	servers []*exec.Cmd
+	dsn        string
+	rssMetrics string // an address
+	proxies    []*proxy
+	servers    []*exec.Cmd
 }
 
 // deploy starts a deployment. If proxied, every call to a server, from the client
@@ -50,12 +51,23 @@ func (b *bench) deploy(dir string, proxied bool) (*deployment, error) {
 		}
 		plan = append(plan, "--"+role, listener.Addr().String())
 	}
+	metrics, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return d, err
+	}
+	defer metrics.Close()
+	d.rssMetrics = metrics.Addr().String()
 	if _, _, err := b.pmcdb(plan...); err != nil {
 		return d, err
 	}
 	for _, role := range roles {
 		reserved[role].Close()
-		if err := d.serve(exec.CommandContext(b.ctx, b.program("pmcdb"), "serve", filepath.Join(dir, role), "--listen", reserved[role].Addr().String())); err != nil {
+		args := []string{"serve", filepath.Join(dir, role), "--listen", reserved[role].Addr().String()}
+		if role == "rss" {
+			metrics.Close()
+			args = append(args, "--metrics", d.rssMetrics)
+		}
+		if err := d.serve(exec.CommandContext(b.ctx, b.program("pmcdb"), args...)); err != nil {
 			return d, err
 		}
 	}

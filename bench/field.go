@@ -60,12 +60,12 @@ func (b *bench) addContender(f *field, name string) (err error) {
 	config := workload.Config{Driver: "sqlite3", DSN: f.path(name) + durable, Rows: f.rows, Keyed: name == keyed}
 	switch name {
 	case embedded:
-		config.Driver, files = "pmcdb", filepath.Join(f.path(name), "*")
+		config.Driver, config.DSN, files = "pmcdb", config.DSN+uncached, filepath.Join(f.path(name), "*")
 	case remote:
 		if f.servers, err = b.deploy(filepath.Join(f.dir, name), false); err != nil {
 			return err
 		}
-		config.Driver, config.DSN = "pmcdb", f.servers.dsn+durable
+		config.Driver, config.DSN = "pmcdb", f.servers.dsn+durable+uncached
 	case sqlcipher:
 		key := make([]byte, 32)
 		rand.Read(key)

@@ -50,7 +50,7 @@ func (b *bench) insertSkewed(name, value string, sizes ...int) ([]workload.Resul
 	var contenders []*contender
 	for _, rows := range sizes {
 		c, err := b.start(embedded, "worker", workload.Config{
-			Driver: "pmcdb", DSN: filepath.Join(b.work, fmt.Sprint(name, "-", rows)) + durable,
+			Driver: "pmcdb", DSN: filepath.Join(b.work, fmt.Sprint(name, "-", rows)) + durable + uncached,
 			Setup: fmt.Sprintf(`BEGIN; CREATE TABLE t (id INTEGER PRIMARY KEY, v); CREATE INDEX t_v ON t (v);
 				WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d) INSERT INTO t SELECT i, %s FROM n; COMMIT`, rows, value),
 		})

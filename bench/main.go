@@ -2,6 +2,7 @@
 // index, and prints Markdown tables. docs/performance.md describes the method.
 //
 //	go run ./bench
+//	go run ./bench -only app
 //	go run ./bench -rows 150000 -only table -contenders plain,embedded -cpuprofile /tmp/profiles
 package main
 
@@ -18,10 +19,12 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/pmcdb/pmcdb/bench/app"
 )
 
 // parts are what -only chooses from.
-var parts = []string{"table", "network", "growth", "import", "sweep", "cache"}
+var parts = []string{"app", "table", "network", "growth", "import", "sweep", "cache"}
 
 type options struct {
 	sizes      []int // ascending
@@ -35,6 +38,11 @@ type options struct {
 	profiles   string
 	plot       string
 	chinook    string
+
+	appSizes   []int // ascending
+	appNames   []string
+	statements []string
+	cold       bool
 }
 
 func main() {
@@ -56,30 +64,52 @@ func parseFlags(args []string) (o options, err error) {
 	only := flags.String("only", strings.Join(parts, ","), "the parts to run")
 	names := flags.String("contenders", strings.Join(contenderNames, ","), "who runs in the table; plain and embedded always do")
 	lambdas := flags.String("lambdas", "10,100,1000,10000,all", "the sweep's values of lambda")
+	appRows := flags.String("app-rows", "100000", "sizes of the application's main table; a second one shows growth")
+	appNames := flags.String("app-contenders", embedded+","+ordered, "who runs the application beside plain, of "+strings.Join(appContenders[1:], ", "))
+	statements := flags.String("statements", strings.Join(statementNames(), ","), "what to measure of the application")
+	flags.BoolVar(&o.cold, "cold", true, "also time each of the application's statements as the first of a new process")
 	flags.DurationVar(&o.budget, "time", time.Second, "time for one measurement of one contender")
 	flags.IntVar(&o.rounds, "rounds", 5, "turns that the contenders take within that time")
 	flags.BoolVar(&o.cpu, "cpu", false, "count each worker's CPU time, not wall time: steadier on a busy machine, but blind to syncs and servers")
 	flags.StringVar(&o.dir, "dir", "", "where to put the databases (default: the temporary folder)")
-	flags.StringVar(&o.profiles, "cpuprofile", "", "a folder for CPU profiles of embedded pmcdb, one for each operation and round")
+	flags.StringVar(&o.profiles, "cpuprofile", "", "a folder for CPU profiles of pmcdb, one for each operation and round")
 	flags.StringVar(&o.plot, "plot", "", "a file for the sweep's plot, as SVG")
 	flags.StringVar(&o.chinook, "chinook", "", "Chinook_Sqlite.sql, for the part named cache (default: in ../shared/data/chinook)")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
-	for field := range strings.SplitSeq(*rows, ",") {
-		n, err := strconv.Atoi(field)
-		if err != nil || n < 1000 {
-			return o, fmt.Errorf("-rows: %q is not a number of at least 1000", field)
-		}
-		o.sizes = append(o.sizes, n)
+	if o.sizes, err = parseSizes("-rows", *rows); err != nil {
+		return o, err
 	}
-	slices.Sort(o.sizes)
-	o.sizes = slices.Compact(o.sizes)
+	if o.appSizes, err = parseSizes("-app-rows", *appRows); err != nil {
+		return o, err
+	}
+	o.appNames, o.statements = strings.Split(*appNames, ","), strings.Split(*statements, ",")
 	o.parts, o.contenders, o.lambdas = strings.Split(*only, ","), strings.Split(*names, ","), strings.Split(*lambdas, ",")
 	if o.rounds < 1 || flags.NArg() > 0 {
 		return o, errors.New("bench takes only flags, and -rounds must be at least 1")
 	}
-	return o, errors.Join(among("-only", o.parts, parts), among("-contenders", o.contenders, contenderNames))
+	return o, errors.Join(among("-only", o.parts, parts), among("-contenders", o.contenders, contenderNames),
+		among("-app-contenders", o.appNames, appContenders), among("-statements", o.statements, statementNames()))
+}
+
+func parseSizes(flag, list string) (sizes []int, err error) {
+	for field := range strings.SplitSeq(list, ",") {
+		n, err := strconv.Atoi(field)
+		if err != nil || n < 1000 {
+			return nil, fmt.Errorf("%s: %q is not a number of at least 1000", flag, field)
+		}
+		sizes = append(sizes, n)
+	}
+	slices.Sort(sizes)
+	return slices.Compact(sizes), nil
+}
+
+func statementNames() (names []string) {
+	for _, statement := range app.Statements {
+		names = append(names, statement.Name)
+	}
+	return append(names, paging, burst)
 }
 
 func among(flag string, chosen, known []string) error {

@@ -54,6 +54,13 @@ func verdict(met bool) string {
 	return "**missed**"
 }
 
+func judge(got, must, aim float64) string {
+	if got <= aim {
+		return "aim met"
+	}
+	return verdict(got <= must)
+}
+
 // relative writes a figure with its ratio to another.
 func relative[T ~int64](figure, base T, format func(T) string) string {
 	return fmt.Sprintf("%s (%s)", format(figure), times(ratio(figure, base)))

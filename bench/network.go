@@ -85,7 +85,7 @@ func (b *bench) measureDelay(f *field) error {
 	if err != nil {
 		return err
 	}
-	c, err := b.start(remote, "worker", workload.Config{Driver: "pmcdb", DSN: "pmcdb:" + path, Rows: f.rows})
+	c, err := b.start(remote, "worker", workload.Config{Driver: "pmcdb", DSN: "pmcdb:" + path + durable + uncached, Rows: f.rows})
 	if err != nil {
 		return err
 	}

@@ -50,6 +50,7 @@ func run(ctx context.Context, opts options, out io.Writer) error {
 		return err
 	}
 	b.describeMachine()
+	b.part("app", b.measureApplication)
 	b.part("cache", b.measureCache)
 	for _, rows := range b.sizes {
 		if err := b.atSize(rows); err != nil {
@@ -104,7 +105,10 @@ func (b *bench) atSize(rows int) error {
 func (b *bench) program(name string) string { return filepath.Join(b.work, name) }
 
 func (b *bench) build() error {
-	folders := []string{"cmd/pmcdb", "bench/worker"}
+	folders := []string{"bench/worker"}
+	if b.wants("table", "network", "import", "sweep") || slices.Contains(b.appNames, remote) {
+		folders = append(folders, "cmd/pmcdb")
+	}
 	if b.wants("table") && slices.Contains(b.contenders, sqlcipher) {
 		folders = append(folders, "bench/sqlcipher")
 	}

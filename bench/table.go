@@ -52,6 +52,9 @@ func (b *bench) measureTable(f *field) error {
 		b.embedded[f.rows][l.title] = times[embedded]
 		printLine(b, f, l, times, duration)
 	}
+	if err := b.verifySearches(f); err != nil {
+		return err
+	}
 	if !b.wants("table") {
 		return nil
 	}
@@ -116,10 +119,7 @@ func printLine[T ~int64](b *bench, f *field, l line, figures map[string]T, forma
 		return
 	}
 	got := ratio(figures[embedded], figures[plain])
-	outcome := verdict(got <= l.must)
-	if got <= l.aim {
-		outcome = "aim met"
-	}
+	outcome := judge(got, l.must, l.aim)
 	if rival, ok := figures[sqlcipher]; ok && (l.op == workload.ByKey || l.op == workload.ByCustomer) {
 		outcome += "; faster than SQLCipher: " + verdict(figures[embedded] < rival)
 	}

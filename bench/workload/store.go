@@ -22,6 +22,11 @@ type store interface {
 // CustomerIndex is the index that tpch.CreateIndex makes.
 const CustomerIndex = "ORDERS_CUSTKEY"
 
+const (
+	selectKey      = "SELECT * FROM orders WHERE o_orderkey = ?"
+	selectCustomer = "SELECT * FROM orders WHERE o_custkey = ?"
+)
+
 // statements are what every store runs, each prepared once.
 type statements struct {
 	selectKey, selectCustomer, selectAll, insertRow, updateRow, deleteRow *sql.Stmt
@@ -56,8 +61,8 @@ func (s *statements) load(db *sql.DB, l layout, rows iter.Seq[*tpch.Order], args
 		return err
 	}
 	for stmt, text := range map[**sql.Stmt]string{
-		&s.selectKey:      "SELECT * FROM orders WHERE o_orderkey = ?",
-		&s.selectCustomer: "SELECT * FROM orders WHERE o_custkey = ?",
+		&s.selectKey:      selectKey,
+		&s.selectCustomer: selectCustomer,
 		&s.selectAll:      "SELECT * FROM orders",
 		&s.insertRow:      l.insert,
 		&s.updateRow:      l.update,

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -35,9 +36,12 @@ func timed(f func() error) (time.Duration, error) {
 }
 
 func (w *worker) serve(request Request) (Result, error) {
+	if strings.HasPrefix(string(request.Op), "app-") {
+		return w.serveApplication(request)
+	}
 	steps := map[Op]step{
 		Load: w.load, ByKey: w.byKey, ByCustomer: w.byCustomer, Insert: w.insert, Update: w.update,
-		Delete: w.delete, Scan: w.scan, Aggregate: w.aggregate,
+		Delete: w.delete, Scan: w.scan, Aggregate: w.aggregate, Plans: w.plans,
 	}
 	do := steps[request.Op]
 	if request.SQL != "" {
@@ -173,6 +177,20 @@ func (w *worker) byKey(random *rand.Rand) (time.Duration, error) {
 func (w *worker) byCustomer(random *rand.Rand) (time.Duration, error) {
 	customer := w.model.customers[random.IntN(len(w.model.customers))]
 	return read(w.model.byCustomer[customer], func(visit func(*tpch.Order)) error { return w.store.byCustomer(customer, visit) })
+}
+
+func (w *worker) plans(*rand.Rand) (time.Duration, error) {
+	for _, query := range []string{selectKey, selectCustomer} {
+		var access string
+		var other sql.NullString
+		if err := w.db.QueryRow("EXPLAIN PRIVACY "+query, 1).Scan(&other, &access, &other, &other, &other); err != nil {
+			return 0, err
+		}
+		if access != "lookup" {
+			return 0, fmt.Errorf("%s is no search: its access is %q", query, access)
+		}
+	}
+	return 0, nil
 }
 
 func (w *worker) scan(*rand.Rand) (time.Duration, error) { return read(w.model.total, w.store.scan) }

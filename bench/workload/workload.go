@@ -13,12 +13,17 @@ import (
 	"os"
 	"runtime/pprof"
 	"time"
+
+	"github.com/pmcdb/pmcdb/bench/app"
 )
+
+// MappedSQLite is the driver for go-sqlite3 that maps its file, as pmcdb's stores do.
+const MappedSQLite = "sqlite3-mapped"
 
 // A Config is a worker's first message.
 type Config struct {
 	Driver, DSN string
-	// Rows is the size of ORDERS.
+	// Rows is the size of ORDERS, or of the application.
 	Rows int
 	// Keyed selects a keyed-hash index over encrypted rows, in place of plain columns.
 	Keyed bool
@@ -41,6 +46,7 @@ const (
 	Delete     Op = "delete"
 	Scan       Op = "scan"
 	Aggregate  Op = "aggregate"
+	Plans      Op = "plans" // fails unless pmcdb plans to search for both lookups
 	Exec       Op = "exec"  // Request.SQL
 	Query      Op = "query" // Request.SQL, which must return the same rows each time
 )
@@ -56,6 +62,9 @@ type Request struct {
 	Pause time.Duration
 	// Clients, if set, repeats a lookup on so many goroutines at once.
 	Clients int
+	// Statement names one of the application's, and First numbers its first repetition.
+	Statement string
+	First     int
 	// Profile names a file for a CPU profile.
 	Profile string
 }
@@ -67,6 +76,7 @@ type Result struct {
 	Elapsed time.Duration
 	// Digest identifies the rows of a Query.
 	Digest uint64
+	Crowd  app.Crowd
 	Error  string
 }
 
