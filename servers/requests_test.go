@@ -67,7 +67,7 @@ func allRPCs(n *st.Node) []rpc {
 		{unary(n.IWS.Retire), onlySSS},
 		{download(n.SSS.Search), users}, {download(n.SSS.Fetch), users}, {upload(n.SSS.Stage), users},
 		{unary(n.SSS.Collect), users}, {unary(n.SSS.Check), users}, {unary(n.SSS.ChangeUser), admin},
-		{unary(n.SSS.Users), admin},
+		{unary(n.SSS.Users), admin}, {unary(n.SSS.Witness), users},
 		{download(shuffle), onlySSS},
 	}
 }

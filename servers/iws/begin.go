@@ -17,7 +17,7 @@ func (s *Service) Begin(ctx context.Context, req *wire.BeginRequest) (*wire.Snap
 		return nil, err
 	}
 	v := view{Service: s, rights: rights}
-	snapshot := &wire.Snapshot{Version: req.GetVersion(), Grants: rights.Grants}
+	snapshot := &wire.Snapshot{Version: req.GetVersion()}
 	if req.GetLock() || req.GetPin() {
 		snapshot.Lease = &wire.Lease{}
 		err = v.lease(ctx, req, snapshot)
@@ -49,22 +49,40 @@ func (v *view) lease(ctx context.Context, req *wire.BeginRequest, snapshot *wire
 }
 
 func (v *view) describe(ctx context.Context, req *wire.BeginRequest, snapshot *wire.Snapshot) error {
-	var all []*wire.Counters
-	for again := true; again; {
-		err := v.moveTo(ctx, snapshot.GetVersion())
-		if err == nil && req.GetHaveVersion() != v.version {
-			all, err = v.counters(ctx)
+	for wanted := snapshot.GetVersion(); ; {
+		err := v.moveTo(ctx, wanted)
+		if err == nil {
+			err = v.changesSince(ctx, req.GetHaveVersion(), req.GetHaveHead(), snapshot)
 		}
-		if again = overtaken(snapshot.GetVersion(), err); err != nil && !again {
+		if err == nil {
+			break
+		} else if !overtaken(wanted, err) {
 			return err
 		}
 	}
-	snapshot.Version, snapshot.SchemaVersion = v.version, v.schema.version
 	if v.schema.version != req.GetHaveSchemaVersion() {
 		snapshot.Catalog = v.schema.catalog
 	}
-	for _, counters := range all {
-		if counters.GetVersion() > req.GetHaveVersion() && v.rights.Allows(wire.Access_ACCESS_READ, mask.TableID(counters.GetTable())) {
+	snapshot.NewestFormat = wire.NewestFormat
+	return nil
+}
+
+// changesSince fills in what a caller lacks who has the counters of one version and the head of another.
+func (v *view) changesSince(ctx context.Context, haveCounters, haveHead uint64, snapshot *wire.Snapshot) error {
+	snapshot.Version, snapshot.SchemaVersion, snapshot.Grants = v.version, v.schema.version, v.rights.Grants
+	if haveCounters == v.version {
+		return nil
+	}
+	set, err := v.counters(ctx)
+	if err != nil {
+		return err
+	}
+	if snapshot.Links, err = v.linksAfter(ctx, haveHead, set.head); err != nil {
+		return err
+	}
+	snapshot.Head = set.head.sealed
+	for _, counters := range set.counters {
+		if counters.GetVersion() > haveCounters && v.rights.Allows(wire.Access_ACCESS_READ, mask.TableID(counters.GetTable())) {
 			snapshot.Counters = append(snapshot.Counters, counters)
 		}
 	}

@@ -36,7 +36,7 @@ func (s *Service) Commit(ctx context.Context, recv wire.Recv[wire.CommitRequest]
 		return nil, err
 	}
 	if p.catalog == nil {
-		s.advanceCounters(version, p.counters)
+		s.advanceCounters(version, p)
 	}
 	s.queue.wake()
 	if err := commitDurable.Hit(); err != nil {
@@ -64,10 +64,10 @@ func (s *Service) receive(ctx context.Context, recv wire.Recv[wire.CommitRequest
 	if err != nil {
 		return nil, err
 	}
-	if !holds(head, rights.User, first.GetEpoch()) {
+	p := newProposal(first)
+	if !holds(head, rights.User, p.epoch) {
 		return nil, wire.ErrFenced
 	}
-	p := newProposal(first)
 	if err := p.gather(first, recv); err != nil {
 		return nil, err
 	}
@@ -83,11 +83,18 @@ func (s *Service) apply(ctx context.Context, tx store.IndexTx, head *stored.Head
 	if !holds(head, rights.User, p.epoch) {
 		return wire.ErrFenced
 	}
+	if p.baseVersion != 0 && p.baseVersion != head.GetVersion() {
+		return wire.ErrStale
+	}
+	approved, err := approvedRights(ctx, tx, rights.Caller, p.epoch)
+	if err != nil {
+		return err
+	}
 	before, err := s.schemaAt(ctx, tx, head, head.GetVersion())
 	if err != nil {
 		return err
 	}
-	r := revision{Service: s, tx: tx, base: head, proposal: p, rights: rights, before: before, after: before}
+	r := revision{Service: s, tx: tx, base: head, proposal: p, rights: rights, approved: approved, before: before, after: before}
 	if err := r.build(ctx); err != nil {
 		return err
 	}

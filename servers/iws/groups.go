@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
-	"github.com/pmcdb/pmcdb/servers/store"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
@@ -32,74 +31,26 @@ func (s *Service) Groups(ctx context.Context, req *wire.GroupsRequest, send wire
 		return tooMany("groups in one request", wire.MaxItems)
 	}
 	batch, size := &wire.GroupBatch{Version: v.version}, 0
+	var proofs prover
 	for _, ref := range req.GetGroups() {
-		if size >= wire.ChunkSize {
+		if size+proofs.bytes >= wire.ChunkSize {
+			batch.Pages = proofs.take()
 			if err := send(batch); err != nil {
 				return err
 			}
 			batch, size = &wire.GroupBatch{Version: v.version}, 0
 		}
 		group, err := v.leaf(ctx, ref.GetIndex(), mask.Prefix(ref.GetPrefix()), 0)
+		if err == nil {
+			err = proofs.add(ctx, &v, ref.GetProof(), mask.Prefix(ref.GetPrefix()))
+		}
 		if err != nil {
 			return err
 		}
 		batch.Groups, size = append(batch.Groups, group), size+groupBytes(group)
 	}
+	batch.Pages = proofs.take()
 	return send(batch)
-}
-
-// List implements wire.IWS. It holds nothing of the store's while it sends.
-func (s *Service) List(ctx context.Context, req *wire.ListRequest, send wire.Send[wire.GroupBatch]) error {
-	v, err := s.open(ctx, req.GetVersion())
-	if err != nil {
-		return err
-	}
-	if exists, err := v.mayRead(req.GetIndex()); err != nil {
-		return err
-	} else if !exists {
-		return send(&wire.GroupBatch{Version: v.version})
-	}
-	span := subtree(req.GetIndex(), mask.Root, v.version, pageGroups)
-	for more := true; more; {
-		batch := &wire.GroupBatch{Version: v.version}
-		if more, err = v.page(ctx, &span, req.GetHaveVersion(), batch); err != nil {
-			return err
-		}
-		if err := send(batch); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// page moves groups from the start of span into batch, and reports whether any may remain.
-func (v *view) page(ctx context.Context, span *store.Span, have uint64, batch *wire.GroupBatch) (more bool, err error) {
-	var size int
-	var last int64
-	var damage error
-	err = v.store.Entries(ctx, *span, clampVersion(have), func(entry store.Entry) bool {
-		var group *wire.Group
-		if group, damage = decodeGroup(&entry); damage != nil {
-			return false
-		}
-		if group.GetVersion() <= have {
-			group.Runs = nil
-		}
-		batch.Groups, size, last = append(batch.Groups, group), size+groupBytes(group), entry.Position
-		return size < wire.ChunkSize
-	})
-	if err != nil {
-		return false, err
-	}
-	if damage != nil {
-		return false, damage
-	}
-	more = (size >= wire.ChunkSize || len(batch.GetGroups()) == span.Limit) && last < span.Last
-	if more {
-		// A remote store sends all the rows asked for, wanted or not.
-		span.First, span.Limit = max(span.First, last)+1, min(2*len(batch.GetGroups()), pageGroups)
-	}
-	return more, v.settled(ctx)
 }
 
 // Shape implements wire.IWS.

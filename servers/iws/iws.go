@@ -157,6 +157,9 @@ func (s *Service) Status(ctx context.Context, req *wire.StatusRequest) (*wire.St
 		s.staged.Store(epoch)
 	}
 	head, err := s.head(ctx, s.store)
+	if err == nil {
+		err = s.approve(ctx, head, req)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -15,25 +15,36 @@ func (s *Service) Lookup(ctx context.Context, req *wire.LookupRequest) (*wire.Lo
 		if err != nil {
 			return nil, err
 		}
-		reply, err := v.lookup(ctx, req.GetLookups())
+		reply, err := v.lookup(ctx, req)
 		if !overtaken(req.GetVersion(), err) {
 			return reply, err
 		}
 	}
 }
 
-func (v *view) lookup(ctx context.Context, lookups []*wire.Lookup) (*wire.LookupReply, error) {
+func (v *view) lookup(ctx context.Context, req *wire.LookupRequest) (*wire.LookupReply, error) {
+	lookups := req.GetLookups()
 	if len(lookups) > wire.MaxBatch {
 		return nil, tooMany("lookups in one batch", wire.MaxBatch)
 	}
 	reply := &wire.LookupReply{Version: v.version, SchemaVersion: v.schema.version, Openings: make([]*wire.Opening, len(lookups))}
+	if have := req.GetHaveVersion(); have != 0 && have != v.version {
+		reply.Snapshot = &wire.Snapshot{}
+		if err := v.changesSince(ctx, have, req.GetHaveHead(), reply.GetSnapshot()); err != nil {
+			return nil, err
+		}
+	}
+	var proofs prover
 	issued, size := make([]*ticket, 0, 4), 0
 	for i, lookup := range lookups {
 		opening, t, err := v.opening(ctx, lookup)
+		if err == nil {
+			err = proofs.add(ctx, v, lookup.GetProof(), mask.Prefix(lookup.GetPrefix()))
+		}
 		if err != nil {
 			return nil, err
 		}
-		if size += groupBytes(opening.GetGroup()); size > wire.MaxSealed+wire.ChunkSize {
+		if size += groupBytes(opening.GetGroup()); size+proofs.bytes > wire.MaxSealed+wire.ChunkSize {
 			return nil, tooMany("bytes of headers in one batch of lookups", wire.MaxSealed)
 		}
 		if reply.Openings[i] = opening; t != nil {
@@ -43,6 +54,7 @@ func (v *view) lookup(ctx context.Context, lookups []*wire.Lookup) (*wire.Lookup
 	if err := v.tickets.issue(v.rights.User, issued...); err != nil {
 		return nil, err
 	}
+	reply.Pages = proofs.take()
 	return reply, nil
 }
 

@@ -2,6 +2,7 @@ package iws
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 
@@ -18,18 +19,21 @@ const itemBytes = 256
 // proposal is a commit as received: well formed, but not yet checked against the
 // store. It is gathered first so that no transaction waits on a client.
 type proposal struct {
-	epoch    uint64
-	durable  bool
-	catalog  *wire.Catalog
-	counters map[uint64]*wire.Counters
-	clears   map[uint64]bool
-	groups   map[store.Key]*wire.Group // nil deletes
-	size     int64
+	epoch       uint64
+	baseVersion uint64
+	durable     bool
+	newHead     sealedHead
+	catalog     *wire.Catalog
+	counters    map[uint64]*wire.Counters
+	clears      map[uint64]bool
+	groups      map[store.Key]*wire.Group // nil deletes
+	size        int64
 }
 
 func newProposal(first *wire.CommitRequest) *proposal {
 	return &proposal{
-		epoch: first.GetEpoch(), durable: !first.GetNoSync(),
+		newHead: sealedHead{sealed: bytes.Clone(first.GetHead().GetSealed())},
+		epoch:   cmp.Or(first.GetHead().GetEpoch(), first.GetEpoch()), baseVersion: first.GetBaseVersion(), durable: !first.GetNoSync(),
 		counters: map[uint64]*wire.Counters{}, clears: map[uint64]bool{}, groups: map[store.Key]*wire.Group{},
 	}
 }
@@ -60,7 +64,7 @@ func (p *proposal) charge(sealed []byte, items int) error {
 }
 
 func (p *proposal) add(req *wire.CommitRequest) error {
-	if err := p.charge(nil, len(req.GetClears())+len(req.GetDeletes())); err != nil {
+	if err := p.charge(req.GetHead().GetSealed(), len(req.GetClears())+len(req.GetDeletes())); err != nil {
 		return err
 	}
 	if err := p.addSchema(req); err != nil {
@@ -106,7 +110,7 @@ func (p *proposal) addSchema(req *wire.CommitRequest) error {
 }
 
 func checkedKey(index, prefix uint64) (store.Key, error) {
-	if index == 0 || !mask.Prefix(prefix).Valid() {
+	if index == 0 || int64(index) == historyIndex || !mask.Prefix(prefix).Valid() {
 		return store.Key{}, invalid("no group has index %#x and prefix %#x", index, prefix)
 	}
 	return groupKey(index, mask.Prefix(prefix)), nil

@@ -20,10 +20,11 @@ import (
 type revision struct {
 	*Service
 	*proposal
-	tx            store.IndexTx
-	base          *stored.Head
-	rights        access.Rights
-	before, after *schema
+	tx   store.IndexTx
+	base *stored.Head
+	// rights are the writer's on this server, and approved those on the SSS.
+	rights, approved access.Rights
+	before, after    *schema
 
 	entries    []store.Entry
 	superseded []int64  // pairs of index and position
@@ -41,6 +42,9 @@ func (r *revision) build(ctx context.Context) error {
 		return err
 	}
 	if err := r.writeSchema(); err != nil {
+		return err
+	}
+	if err := r.writeHead(ctx); err != nil {
 		return err
 	}
 	for index := range r.clears {
@@ -63,11 +67,15 @@ func (r *revision) build(ctx context.Context) error {
 	return nil
 }
 
+func (r *revision) allows(access wire.Access, table mask.TableID) error {
+	return cmp.Or(r.rights.Check(access, table), r.approved.Check(access, table))
+}
+
 func (r *revision) authoriseSchema() (err error) {
 	if r.catalog == nil {
 		return nil
 	}
-	if err := r.rights.Check(wire.Access_ACCESS_SCHEMA, 0); err != nil {
+	if err := r.allows(wire.Access_ACCESS_SCHEMA, 0); err != nil {
 		return err
 	}
 	if r.after, err = newSchema(r.version(), r.catalog); err != nil {
@@ -107,7 +115,7 @@ func (r *revision) authoriseData() error {
 		if !r.before.tables[table] {
 			continue
 		}
-		if err := r.rights.Check(wire.Access_ACCESS_WRITE, mask.TableID(table)); err != nil {
+		if err := r.allows(wire.Access_ACCESS_WRITE, mask.TableID(table)); err != nil {
 			return err
 		}
 	}

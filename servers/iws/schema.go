@@ -48,8 +48,8 @@ func newSchema(version uint64, catalog *wire.Catalog) (*schema, error) {
 		}
 		s.tables[table.GetId()] = true
 		for _, index := range table.GetIndexes() {
-			if index == 0 || s.owners[index] != 0 {
-				return nil, invalid("an index id is zero or repeated")
+			if index == 0 || int64(index) == historyIndex || s.owners[index] != 0 {
+				return nil, invalid("an index id is reserved or repeated")
 			}
 			if len(s.owners) >= wire.MaxItems {
 				return nil, tooMany("indexes", wire.MaxItems)
@@ -90,17 +90,22 @@ func (s *Service) schemaAt(ctx context.Context, from store.IndexReader, head *st
 	return loaded, err
 }
 
-// counterSet is every table's counters at one version. It never changes.
+// counterSet is the sealed head and every table's counters at one version. It never changes.
 type counterSet struct {
 	version  uint64
+	head     sealedHead
 	counters []*wire.Counters
 }
 
-func (v *view) counters(ctx context.Context) ([]*wire.Counters, error) {
+func (v *view) counters(ctx context.Context) (*counterSet, error) {
 	if last := v.lastCounters.Load(); last != nil && last.version == v.version {
-		return last.counters, nil
+		return last, nil
 	}
-	set := &counterSet{version: v.version}
+	head, err := readSealedHead(ctx, v.store, v.version)
+	if err != nil {
+		return nil, err
+	}
+	set := &counterSet{version: v.version, head: head}
 	for _, table := range v.schema.catalog.GetTables() {
 		entry, err := v.store.Entry(ctx, countersKey(table.GetId()), mask.Version(v.version), 0)
 		if err != nil {
@@ -118,16 +123,16 @@ func (v *view) counters(ctx context.Context) ([]*wire.Counters, error) {
 		return nil, err
 	}
 	v.lastCounters.Store(set)
-	return set.counters, nil
+	return set, nil
 }
 
 // advanceCounters spares the next reader a reload after this service's own commit.
-func (s *Service) advanceCounters(version uint64, written map[uint64]*wire.Counters) {
+func (s *Service) advanceCounters(version uint64, p *proposal) {
 	last := s.lastCounters.Load()
 	if last == nil || last.version != version-1 {
 		return
 	}
-	next := &counterSet{version: version}
+	next, written := &counterSet{version: version, head: p.newHead}, p.counters
 	for _, counters := range last.counters {
 		if written[counters.GetTable()] == nil {
 			next.counters = append(next.counters, counters)

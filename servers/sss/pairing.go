@@ -64,11 +64,14 @@ type pairing struct {
 // pair refuses an IWS whose store is of another database, or older or newer than
 // this one, as when only one of them was restored from a backup. A store counts
 // as behind only if it was read after the other, since writers move both on.
-func (s *Service) pair(ctx context.Context) (p pairing, err error) {
+func (s *Service) pair(ctx context.Context) (pairing, error) { return s.pairApproving(ctx, nil) }
+
+// pairApproving is pair, and passes on an approval unless it is nil.
+func (s *Service) pairApproving(ctx context.Context, approval *wire.Approval) (p pairing, err error) {
 	if p.marks, err = s.marks(ctx); err != nil {
 		return p, err
 	}
-	if p.status, err = s.iws.Status(asSSS(ctx), &wire.StatusRequest{}); err != nil {
+	if p.status, err = s.iws.Status(asSSS(ctx), &wire.StatusRequest{Approves: true, Approval: approval}); err != nil {
 		return p, err
 	}
 	later := p.marks
@@ -82,7 +85,7 @@ func (s *Service) pair(ctx context.Context) (p pairing, err error) {
 	case !bytes.Equal(p.marks.GetDatabase(), p.status.GetDatabase()):
 		err = fmt.Errorf("%w: the SSS and the IWS hold different databases; check their addresses", wire.ErrMismatch)
 	case p.status.GetVersion() < p.marks.GetVersion():
-		err = fmt.Errorf("%w: the IWS's store is at version %d, older than the SSS's, which has seen %d; %s",
+		err = fmt.Errorf("%w: the IWS's store is at version %d, older than the SSS's, which has seen %d: it was rolled back; %s",
 			wire.ErrMismatch, p.status.GetVersion(), p.marks.GetVersion(), remedy)
 	case p.status.GetStagedEpoch() > later.GetStagedEpoch():
 		err = fmt.Errorf("%w: the SSS's store is older than the IWS's; %s", wire.ErrMismatch, remedy)
@@ -111,4 +114,37 @@ func (s *Service) Check(ctx context.Context, _ *wire.Empty) (*wire.Empty, error)
 		_, err = s.pair(ctx)
 	}
 	return &wire.Empty{}, err
+}
+
+// Witness implements wire.SSS.
+func (s *Service) Witness(ctx context.Context, _ *wire.Empty) (*wire.Testimony, error) {
+	if _, err := s.users.Rights(ctx); err != nil {
+		return nil, err
+	}
+	p, err := s.pair(ctx)
+	if err != nil {
+		return nil, err
+	}
+	testimony := &wire.Testimony{Version: p.marks.GetVersion()}
+	if p.marks.GetBaseVersion() != 0 {
+		testimony.Base = &wire.Base{Version: p.marks.GetBaseVersion(), Head: p.marks.GetBaseHead()}
+	}
+	return testimony, nil
+}
+
+// witness records the state on which a writer builds, and refuses one that is
+// behind or beside the last. An IWS that has shown the writer such a state can
+// then store no runs for it.
+func witness(marks *stored.Marks, base *wire.Base) error {
+	version, seen := base.GetVersion(), marks.GetBaseVersion()
+	behind := version < seen || len(base.GetHead()) == 0
+	beside := version == seen && !bytes.Equal(base.GetHead(), marks.GetBaseHead())
+	if seen != 0 && (behind || beside) {
+		return fmt.Errorf("%w: the commit builds on a version %d that does not follow the version %d which the SSS has seen: the IWS was rolled back",
+			wire.ErrMismatch, version, seen)
+	}
+	if len(base.GetHead()) > 0 {
+		marks.BaseVersion, marks.BaseHead = version, base.GetHead()
+	}
+	return nil
 }

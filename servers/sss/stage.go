@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/pmcdb/pmcdb/internal/failpoint"
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/servers/internal/access"
@@ -57,6 +59,7 @@ type stager struct {
 	rights  access.Rights
 	pairing pairing
 	epoch   uint64
+	base    *wire.Base
 	durable bool
 
 	data  *buffer.Buffer // the parts' bytes, which move as it grows
@@ -64,14 +67,26 @@ type stager struct {
 	open  bool // the last part's run goes on
 }
 
-// begin has the IWS confirm that the user holds the lock.
+// begin has the IWS confirm that the user holds the lock, and tells it what the user may write.
 func (st *stager) begin(ctx context.Context, first *wire.StageRequest) (err error) {
-	if st.pairing, err = st.pair(ctx); err != nil {
+	st.epoch, st.base, st.durable = first.GetEpoch(), proto.CloneOf(first.GetBase()), !first.GetNoSync()
+	if size := len(st.base.GetHead()); size != 0 && size != len(mask.HeadID{}) {
+		return fmt.Errorf("%w: a head's id of %d bytes", wire.ErrInvalid, size)
+	}
+	var approval *wire.Approval
+	if st.rights.Role != wire.RoleAdmin {
+		approval = &wire.Approval{Epoch: st.epoch, User: st.rights.User, Grants: st.rights.Grants}
+	}
+	if st.pairing, err = st.pairApproving(ctx, approval); err != nil {
 		return err
 	}
-	st.epoch, st.durable = first.GetEpoch(), !first.GetNoSync()
-	if status := st.pairing.status; st.epoch == 0 || status.GetLockEpoch() != st.epoch || status.GetLockUser() != st.rights.User {
+	status := st.pairing.status
+	if st.epoch == 0 || status.GetLockEpoch() != st.epoch || status.GetLockUser() != st.rights.User {
 		return wire.ErrFenced
+	}
+	if st.base != nil && st.base.GetVersion() != status.GetVersion() {
+		return fmt.Errorf("%w: the IWS gave the writer version %d, and tells the SSS of version %d: one of them is a rollback",
+			wire.ErrMismatch, st.base.GetVersion(), status.GetVersion())
 	}
 	st.collector.soon()
 	return nil
@@ -149,6 +164,13 @@ func (st *stager) write(ctx context.Context, durable bool) error {
 		if fenced := marks.GetFencedEpoch(); fenced >= st.epoch && fenced != st.pairing.marks.GetFencedEpoch() {
 			return wire.ErrFenced
 		}
+		// The lock may have lapsed since the stream began, and a later writer have staged.
+		if marks.GetStagedEpoch() > st.epoch && marks.GetBaseVersion() > st.pairing.marks.GetBaseVersion() {
+			return wire.ErrFenced
+		}
+		if err := witness(marks, st.base); err != nil {
+			return err
+		}
 		marks.Version = max(marks.GetVersion(), st.pairing.status.GetVersion())
 		marks.StagedEpoch = max(marks.GetStagedEpoch(), st.epoch)
 		return nil
@@ -171,7 +193,7 @@ func (st *stager) finish(ctx context.Context) error {
 	case st.epoch == 0:
 		_, err := st.pair(ctx)
 		return err
-	case len(st.parts) == 0:
+	case len(st.parts) == 0 && st.base == nil:
 		return nil
 	}
 	if err := st.write(ctx, st.durable); err != nil {
@@ -180,6 +202,6 @@ func (st *stager) finish(ctx context.Context) error {
 	if err := stageDurable.Hit(); err != nil {
 		return err
 	}
-	_, err := st.iws.Status(asSSS(ctx), &wire.StatusRequest{StagedEpoch: st.epoch})
+	_, err := st.iws.Status(asSSS(ctx), &wire.StatusRequest{StagedEpoch: st.epoch, Approves: true})
 	return err
 }

@@ -100,10 +100,10 @@ type Entry struct {
 var Start = Entry{Key: Key{math.MinInt64, math.MinInt64}}
 
 // Span selects, for each position of an index from First to Last, the entry in
-// force at a version, if it is live.
+// force at a version, if it is live and was written later than After.
 type Span struct {
 	Index, First, Last int64
-	At                 mask.Version
+	At, After          mask.Version
 	Limit              int
 }
 

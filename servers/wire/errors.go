@@ -147,6 +147,8 @@ func fromStatus(ctx context.Context, server string, err error) error {
 		kind = ErrDenied
 	case codes.ResourceExhausted:
 		kind = ErrLimit
+	case codes.Unimplemented:
+		kind = errors.ErrUnsupported
 	default:
 		return &remoteError{server + ": " + s.Message(), nil, s}
 	}

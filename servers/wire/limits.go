@@ -7,6 +7,9 @@ import (
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 )
 
+// NewestFormat is the newest database format that these servers can hold.
+const NewestFormat = 2
+
 // Limits that every server enforces, with [ErrLimit].
 const (
 	// ChunkSize is the payload at which a sender should start a new message.
@@ -31,6 +34,8 @@ const (
 	MaxTickets = 1 << 16
 	// MaxPins bounds one user's pins.
 	MaxPins = 4096
+	// MaxHistory is how many versions back the IWS can link a head to an earlier one.
+	MaxHistory = 1 << 20
 )
 
 // How long things last unless renewed. Renew at a third of the time.

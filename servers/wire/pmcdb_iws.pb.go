@@ -192,9 +192,11 @@ func (x *Group) GetSplit() bool {
 
 // GroupRef names a group.
 type GroupRef struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Index         uint64                 `protobuf:"fixed64,1,opt,name=index,proto3" json:"index,omitempty"`
-	Prefix        uint64                 `protobuf:"varint,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Index  uint64                 `protobuf:"fixed64,1,opt,name=index,proto3" json:"index,omitempty"`
+	Prefix uint64                 `protobuf:"varint,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	// Only for Groups.
+	Proof         *Proof `protobuf:"bytes,3,opt,name=proof,proto3" json:"proof,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -243,6 +245,68 @@ func (x *GroupRef) GetPrefix() uint64 {
 	return 0
 }
 
+func (x *GroupRef) GetProof() *Proof {
+	if x != nil {
+		return x.Proof
+	}
+	return nil
+}
+
+// Proof asks for the pages of a hash tree that lie above a prefix: the groups of
+// another index at every mask.PageLevels levels of the trie.
+type Proof struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Index uint64                 `protobuf:"fixed64,1,opt,name=index,proto3" json:"index,omitempty"`
+	// Pages written at or before this version are left out.
+	HaveVersion   uint64 `protobuf:"varint,2,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Proof) Reset() {
+	*x = Proof{}
+	mi := &file_pmcdb_iws_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Proof) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Proof) ProtoMessage() {}
+
+func (x *Proof) ProtoReflect() protoreflect.Message {
+	mi := &file_pmcdb_iws_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Proof.ProtoReflect.Descriptor instead.
+func (*Proof) Descriptor() ([]byte, []int) {
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Proof) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *Proof) GetHaveVersion() uint64 {
+	if x != nil {
+		return x.HaveVersion
+	}
+	return 0
+}
+
 // Table is the public part of the schema. An index never changes tables.
 // Table and index ids are random and not zero.
 type Table struct {
@@ -255,7 +319,7 @@ type Table struct {
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_pmcdb_iws_proto_msgTypes[3]
+	mi := &file_pmcdb_iws_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -267,7 +331,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[3]
+	mi := &file_pmcdb_iws_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -280,7 +344,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{3}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Table) GetId() uint64 {
@@ -310,7 +374,7 @@ type Catalog struct {
 
 func (x *Catalog) Reset() {
 	*x = Catalog{}
-	mi := &file_pmcdb_iws_proto_msgTypes[4]
+	mi := &file_pmcdb_iws_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -322,7 +386,7 @@ func (x *Catalog) String() string {
 func (*Catalog) ProtoMessage() {}
 
 func (x *Catalog) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[4]
+	mi := &file_pmcdb_iws_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -335,7 +399,7 @@ func (x *Catalog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Catalog.ProtoReflect.Descriptor instead.
 func (*Catalog) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{4}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Catalog) GetSealed() []byte {
@@ -372,7 +436,7 @@ type Counters struct {
 
 func (x *Counters) Reset() {
 	*x = Counters{}
-	mi := &file_pmcdb_iws_proto_msgTypes[5]
+	mi := &file_pmcdb_iws_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -384,7 +448,7 @@ func (x *Counters) String() string {
 func (*Counters) ProtoMessage() {}
 
 func (x *Counters) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[5]
+	mi := &file_pmcdb_iws_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -397,7 +461,7 @@ func (x *Counters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counters.ProtoReflect.Descriptor instead.
 func (*Counters) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{5}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Counters) GetTable() uint64 {
@@ -425,21 +489,25 @@ type BeginRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// With lock, a version other than the latest fails as stale.
 	Version uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
-	Pin     bool   `protobuf:"varint,2,opt,name=pin,proto3" json:"pin,omitempty"`
-	Lock    bool   `protobuf:"varint,3,opt,name=lock,proto3" json:"lock,omitempty"`
+	// A user who has no grant gets no pin.
+	Pin  bool `protobuf:"varint,2,opt,name=pin,proto3" json:"pin,omitempty"`
+	Lock bool `protobuf:"varint,3,opt,name=lock,proto3" json:"lock,omitempty"`
 	// How long to wait for the lock.
 	WaitMillis uint32 `protobuf:"varint,4,opt,name=wait_millis,json=waitMillis,proto3" json:"wait_millis,omitempty"`
 	// The catalog is left out if its version is this one.
 	HaveSchemaVersion uint64 `protobuf:"varint,5,opt,name=have_schema_version,json=haveSchemaVersion,proto3" json:"have_schema_version,omitempty"`
-	// Counters written at or before this version are left out.
-	HaveVersion   uint64 `protobuf:"varint,6,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
+	// Counters written at or before this version are left out, and so is the
+	// head if this is its version.
+	HaveVersion uint64 `protobuf:"varint,6,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
+	// The version of a head from which the caller wants the links.
+	HaveHead      uint64 `protobuf:"varint,7,opt,name=have_head,json=haveHead,proto3" json:"have_head,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BeginRequest) Reset() {
 	*x = BeginRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[6]
+	mi := &file_pmcdb_iws_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -451,7 +519,7 @@ func (x *BeginRequest) String() string {
 func (*BeginRequest) ProtoMessage() {}
 
 func (x *BeginRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[6]
+	mi := &file_pmcdb_iws_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -464,7 +532,7 @@ func (x *BeginRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRequest.ProtoReflect.Descriptor instead.
 func (*BeginRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{6}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *BeginRequest) GetVersion() uint64 {
@@ -509,6 +577,13 @@ func (x *BeginRequest) GetHaveVersion() uint64 {
 	return 0
 }
 
+func (x *BeginRequest) GetHaveHead() uint64 {
+	if x != nil {
+		return x.HaveHead
+	}
+	return 0
+}
+
 type Snapshot struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
@@ -520,14 +595,21 @@ type Snapshot struct {
 	// Set if a lock or pin was asked for.
 	Lease *Lease `protobuf:"bytes,5,opt,name=lease,proto3" json:"lease,omitempty"`
 	// The caller's grants; empty for the admin, who may do anything.
-	Grants        []*Grant `protobuf:"bytes,6,rep,name=grants,proto3" json:"grants,omitempty"`
+	Grants []*Grant `protobuf:"bytes,6,rep,name=grants,proto3" json:"grants,omitempty"`
+	// The newest database format that this IWS can hold; 0 means 1.
+	NewestFormat uint32 `protobuf:"varint,7,opt,name=newest_format,json=newestFormat,proto3" json:"newest_format,omitempty"`
+	// Sealed. A database of format 1 has none.
+	Head []byte `protobuf:"bytes,8,opt,name=head,proto3" json:"head,omitempty"`
+	// The mask.Link of each head after have_head and before this one, oldest first.
+	// Absent if have_head is more than MaxHistory versions back.
+	Links         []byte `protobuf:"bytes,9,opt,name=links,proto3" json:"links,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Snapshot) Reset() {
 	*x = Snapshot{}
-	mi := &file_pmcdb_iws_proto_msgTypes[7]
+	mi := &file_pmcdb_iws_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -539,7 +621,7 @@ func (x *Snapshot) String() string {
 func (*Snapshot) ProtoMessage() {}
 
 func (x *Snapshot) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[7]
+	mi := &file_pmcdb_iws_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -552,7 +634,7 @@ func (x *Snapshot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Snapshot.ProtoReflect.Descriptor instead.
 func (*Snapshot) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{7}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Snapshot) GetVersion() uint64 {
@@ -597,6 +679,27 @@ func (x *Snapshot) GetGrants() []*Grant {
 	return nil
 }
 
+func (x *Snapshot) GetNewestFormat() uint32 {
+	if x != nil {
+		return x.NewestFormat
+	}
+	return 0
+}
+
+func (x *Snapshot) GetHead() []byte {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+func (x *Snapshot) GetLinks() []byte {
+	if x != nil {
+		return x.Links
+	}
+	return nil
+}
+
 // Lease names the write lock, a pin, or both. Zero means none.
 type Lease struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -608,7 +711,7 @@ type Lease struct {
 
 func (x *Lease) Reset() {
 	*x = Lease{}
-	mi := &file_pmcdb_iws_proto_msgTypes[8]
+	mi := &file_pmcdb_iws_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -620,7 +723,7 @@ func (x *Lease) String() string {
 func (*Lease) ProtoMessage() {}
 
 func (x *Lease) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[8]
+	mi := &file_pmcdb_iws_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -633,7 +736,7 @@ func (x *Lease) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Lease.ProtoReflect.Descriptor instead.
 func (*Lease) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{8}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Lease) GetEpoch() uint64 {
@@ -662,7 +765,7 @@ type ShapeRequest struct {
 
 func (x *ShapeRequest) Reset() {
 	*x = ShapeRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[9]
+	mi := &file_pmcdb_iws_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -674,7 +777,7 @@ func (x *ShapeRequest) String() string {
 func (*ShapeRequest) ProtoMessage() {}
 
 func (x *ShapeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[9]
+	mi := &file_pmcdb_iws_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -687,7 +790,7 @@ func (x *ShapeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShapeRequest.ProtoReflect.Descriptor instead.
 func (*ShapeRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{9}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ShapeRequest) GetVersion() uint64 {
@@ -724,7 +827,7 @@ type ShapeReply struct {
 
 func (x *ShapeReply) Reset() {
 	*x = ShapeReply{}
-	mi := &file_pmcdb_iws_proto_msgTypes[10]
+	mi := &file_pmcdb_iws_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -736,7 +839,7 @@ func (x *ShapeReply) String() string {
 func (*ShapeReply) ProtoMessage() {}
 
 func (x *ShapeReply) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[10]
+	mi := &file_pmcdb_iws_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -749,7 +852,7 @@ func (x *ShapeReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShapeReply.ProtoReflect.Descriptor instead.
 func (*ShapeReply) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{10}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ShapeReply) GetVersion() uint64 {
@@ -774,16 +877,20 @@ func (x *ShapeReply) GetInner() []uint64 {
 }
 
 type LookupRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Version       uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
-	Lookups       []*Lookup              `protobuf:"bytes,2,rep,name=lookups,proto3" json:"lookups,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Lookups []*Lookup              `protobuf:"bytes,2,rep,name=lookups,proto3" json:"lookups,omitempty"`
+	// Unless have_version is 0 or the version answered for, the reply has the
+	// snapshot that Begin would give for these two.
+	HaveVersion   uint64 `protobuf:"varint,3,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
+	HaveHead      uint64 `protobuf:"varint,4,opt,name=have_head,json=haveHead,proto3" json:"have_head,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LookupRequest) Reset() {
 	*x = LookupRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[11]
+	mi := &file_pmcdb_iws_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -795,7 +902,7 @@ func (x *LookupRequest) String() string {
 func (*LookupRequest) ProtoMessage() {}
 
 func (x *LookupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[11]
+	mi := &file_pmcdb_iws_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -808,7 +915,7 @@ func (x *LookupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupRequest.ProtoReflect.Descriptor instead.
 func (*LookupRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{11}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *LookupRequest) GetVersion() uint64 {
@@ -825,6 +932,20 @@ func (x *LookupRequest) GetLookups() []*Lookup {
 	return nil
 }
 
+func (x *LookupRequest) GetHaveVersion() uint64 {
+	if x != nil {
+		return x.HaveVersion
+	}
+	return 0
+}
+
+func (x *LookupRequest) GetHaveHead() uint64 {
+	if x != nil {
+		return x.HaveHead
+	}
+	return 0
+}
+
 type Lookup struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Index  uint64                 `protobuf:"fixed64,1,opt,name=index,proto3" json:"index,omitempty"`
@@ -833,13 +954,14 @@ type Lookup struct {
 	Blind []byte `protobuf:"bytes,3,opt,name=blind,proto3" json:"blind,omitempty"`
 	// The header is left out if the group's version is this one.
 	HaveVersion   uint64 `protobuf:"varint,4,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
+	Proof         *Proof `protobuf:"bytes,5,opt,name=proof,proto3" json:"proof,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Lookup) Reset() {
 	*x = Lookup{}
-	mi := &file_pmcdb_iws_proto_msgTypes[12]
+	mi := &file_pmcdb_iws_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -851,7 +973,7 @@ func (x *Lookup) String() string {
 func (*Lookup) ProtoMessage() {}
 
 func (x *Lookup) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[12]
+	mi := &file_pmcdb_iws_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -864,7 +986,7 @@ func (x *Lookup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Lookup.ProtoReflect.Descriptor instead.
 func (*Lookup) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{12}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Lookup) GetIndex() uint64 {
@@ -895,19 +1017,30 @@ func (x *Lookup) GetHaveVersion() uint64 {
 	return 0
 }
 
+func (x *Lookup) GetProof() *Proof {
+	if x != nil {
+		return x.Proof
+	}
+	return nil
+}
+
 type LookupReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Version       uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	SchemaVersion uint64                 `protobuf:"varint,2,opt,name=schema_version,json=schemaVersion,proto3" json:"schema_version,omitempty"`
 	// One for each lookup, in order.
-	Openings      []*Opening `protobuf:"bytes,3,rep,name=openings,proto3" json:"openings,omitempty"`
+	Openings []*Opening `protobuf:"bytes,3,rep,name=openings,proto3" json:"openings,omitempty"`
+	// It never has the catalog.
+	Snapshot *Snapshot `protobuf:"bytes,4,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	// What the lookups' proofs ask for, each page once.
+	Pages         []*Group `protobuf:"bytes,5,rep,name=pages,proto3" json:"pages,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LookupReply) Reset() {
 	*x = LookupReply{}
-	mi := &file_pmcdb_iws_proto_msgTypes[13]
+	mi := &file_pmcdb_iws_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -919,7 +1052,7 @@ func (x *LookupReply) String() string {
 func (*LookupReply) ProtoMessage() {}
 
 func (x *LookupReply) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[13]
+	mi := &file_pmcdb_iws_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -932,7 +1065,7 @@ func (x *LookupReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupReply.ProtoReflect.Descriptor instead.
 func (*LookupReply) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{13}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *LookupReply) GetVersion() uint64 {
@@ -956,6 +1089,20 @@ func (x *LookupReply) GetOpenings() []*Opening {
 	return nil
 }
 
+func (x *LookupReply) GetSnapshot() *Snapshot {
+	if x != nil {
+		return x.Snapshot
+	}
+	return nil
+}
+
+func (x *LookupReply) GetPages() []*Group {
+	if x != nil {
+		return x.Pages
+	}
+	return nil
+}
+
 // Opening is the IWS's answer to one lookup.
 type Opening struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -973,7 +1120,7 @@ type Opening struct {
 
 func (x *Opening) Reset() {
 	*x = Opening{}
-	mi := &file_pmcdb_iws_proto_msgTypes[14]
+	mi := &file_pmcdb_iws_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -985,7 +1132,7 @@ func (x *Opening) String() string {
 func (*Opening) ProtoMessage() {}
 
 func (x *Opening) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[14]
+	mi := &file_pmcdb_iws_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -998,7 +1145,7 @@ func (x *Opening) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opening.ProtoReflect.Descriptor instead.
 func (*Opening) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{14}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Opening) GetGroup() *Group {
@@ -1039,7 +1186,7 @@ type GroupsRequest struct {
 
 func (x *GroupsRequest) Reset() {
 	*x = GroupsRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[15]
+	mi := &file_pmcdb_iws_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1051,7 +1198,7 @@ func (x *GroupsRequest) String() string {
 func (*GroupsRequest) ProtoMessage() {}
 
 func (x *GroupsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[15]
+	mi := &file_pmcdb_iws_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1064,7 +1211,7 @@ func (x *GroupsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupsRequest.ProtoReflect.Descriptor instead.
 func (*GroupsRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{15}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GroupsRequest) GetVersion() uint64 {
@@ -1086,14 +1233,17 @@ type ListRequest struct {
 	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	Index   uint64                 `protobuf:"fixed64,2,opt,name=index,proto3" json:"index,omitempty"`
 	// A group written at or before this version comes without header and runs.
-	HaveVersion   uint64 `protobuf:"varint,3,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
+	HaveVersion uint64 `protobuf:"varint,3,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
+	// Leaves such groups out altogether. It suits an index in which every new group
+	// lies at or below one that it replaces.
+	ChangesOnly   bool `protobuf:"varint,4,opt,name=changes_only,json=changesOnly,proto3" json:"changes_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[16]
+	mi := &file_pmcdb_iws_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1105,7 +1255,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[16]
+	mi := &file_pmcdb_iws_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1118,7 +1268,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{16}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListRequest) GetVersion() uint64 {
@@ -1142,18 +1292,27 @@ func (x *ListRequest) GetHaveVersion() uint64 {
 	return 0
 }
 
+func (x *ListRequest) GetChangesOnly() bool {
+	if x != nil {
+		return x.ChangesOnly
+	}
+	return false
+}
+
 // GroupBatch is part of a stream, which always has at least one.
 type GroupBatch struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Version       uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
-	Groups        []*Group               `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Groups  []*Group               `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
+	// What the proofs ask for, each page once in the stream.
+	Pages         []*Group `protobuf:"bytes,3,rep,name=pages,proto3" json:"pages,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GroupBatch) Reset() {
 	*x = GroupBatch{}
-	mi := &file_pmcdb_iws_proto_msgTypes[17]
+	mi := &file_pmcdb_iws_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1165,7 +1324,7 @@ func (x *GroupBatch) String() string {
 func (*GroupBatch) ProtoMessage() {}
 
 func (x *GroupBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[17]
+	mi := &file_pmcdb_iws_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1178,7 +1337,7 @@ func (x *GroupBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupBatch.ProtoReflect.Descriptor instead.
 func (*GroupBatch) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{17}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GroupBatch) GetVersion() uint64 {
@@ -1191,6 +1350,13 @@ func (x *GroupBatch) GetVersion() uint64 {
 func (x *GroupBatch) GetGroups() []*Group {
 	if x != nil {
 		return x.Groups
+	}
+	return nil
+}
+
+func (x *GroupBatch) GetPages() []*Group {
+	if x != nil {
+		return x.Pages
 	}
 	return nil
 }
@@ -1210,14 +1376,18 @@ type CommitRequest struct {
 	Deletes []*GroupRef `protobuf:"bytes,6,rep,name=deletes,proto3" json:"deletes,omitempty"`
 	// Each run is either staged in this epoch, or kept from the same group's
 	// previous version, in which case its id is enough.
-	Puts          []*Group `protobuf:"bytes,7,rep,name=puts,proto3" json:"puts,omitempty"`
+	Puts []*Group `protobuf:"bytes,7,rep,name=puts,proto3" json:"puts,omitempty"`
+	// Once a commit has brought one, every commit must. Read from the first message.
+	Head *Head `protobuf:"bytes,8,opt,name=head,proto3" json:"head,omitempty"`
+	// Unless 0, the version that the commit must follow. Read from the first message.
+	BaseVersion   uint64 `protobuf:"varint,9,opt,name=base_version,json=baseVersion,proto3" json:"base_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CommitRequest) Reset() {
 	*x = CommitRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[18]
+	mi := &file_pmcdb_iws_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1229,7 +1399,7 @@ func (x *CommitRequest) String() string {
 func (*CommitRequest) ProtoMessage() {}
 
 func (x *CommitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[18]
+	mi := &file_pmcdb_iws_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1242,7 +1412,7 @@ func (x *CommitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommitRequest.ProtoReflect.Descriptor instead.
 func (*CommitRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{18}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *CommitRequest) GetEpoch() uint64 {
@@ -1294,6 +1464,75 @@ func (x *CommitRequest) GetPuts() []*Group {
 	return nil
 }
 
+func (x *CommitRequest) GetHead() *Head {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+func (x *CommitRequest) GetBaseVersion() uint64 {
+	if x != nil {
+		return x.BaseVersion
+	}
+	return 0
+}
+
+// Head is what a commit seals last, from database format 2 on.
+type Head struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It stands in for CommitRequest.epoch, which is then 0. So a replica that knows
+	// no heads refuses the commit, where it would have stored it without one.
+	Epoch         uint64 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Sealed        []byte `protobuf:"bytes,2,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Head) Reset() {
+	*x = Head{}
+	mi := &file_pmcdb_iws_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Head) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Head) ProtoMessage() {}
+
+func (x *Head) ProtoReflect() protoreflect.Message {
+	mi := &file_pmcdb_iws_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Head.ProtoReflect.Descriptor instead.
+func (*Head) Descriptor() ([]byte, []int) {
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Head) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Head) GetSealed() []byte {
+	if x != nil {
+		return x.Sealed
+	}
+	return nil
+}
+
 type CommitReply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The version written; from Outcome, 0 if the epoch did not commit.
@@ -1304,7 +1543,7 @@ type CommitReply struct {
 
 func (x *CommitReply) Reset() {
 	*x = CommitReply{}
-	mi := &file_pmcdb_iws_proto_msgTypes[19]
+	mi := &file_pmcdb_iws_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1316,7 +1555,7 @@ func (x *CommitReply) String() string {
 func (*CommitReply) ProtoMessage() {}
 
 func (x *CommitReply) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[19]
+	mi := &file_pmcdb_iws_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1329,7 +1568,7 @@ func (x *CommitReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommitReply.ProtoReflect.Descriptor instead.
 func (*CommitReply) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{19}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *CommitReply) GetVersion() uint64 {
@@ -1350,7 +1589,7 @@ type KeyChange struct {
 
 func (x *KeyChange) Reset() {
 	*x = KeyChange{}
-	mi := &file_pmcdb_iws_proto_msgTypes[20]
+	mi := &file_pmcdb_iws_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1362,7 +1601,7 @@ func (x *KeyChange) String() string {
 func (*KeyChange) ProtoMessage() {}
 
 func (x *KeyChange) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[20]
+	mi := &file_pmcdb_iws_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1375,7 +1614,7 @@ func (x *KeyChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeyChange.ProtoReflect.Descriptor instead.
 func (*KeyChange) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{20}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *KeyChange) GetGeneration() uint32 {
@@ -1401,7 +1640,7 @@ type PreShuffleRequest struct {
 
 func (x *PreShuffleRequest) Reset() {
 	*x = PreShuffleRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[21]
+	mi := &file_pmcdb_iws_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1413,7 +1652,7 @@ func (x *PreShuffleRequest) String() string {
 func (*PreShuffleRequest) ProtoMessage() {}
 
 func (x *PreShuffleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[21]
+	mi := &file_pmcdb_iws_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1426,7 +1665,7 @@ func (x *PreShuffleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PreShuffleRequest.ProtoReflect.Descriptor instead.
 func (*PreShuffleRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{21}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PreShuffleRequest) GetTickets() [][]byte {
@@ -1446,7 +1685,7 @@ type Pads struct {
 
 func (x *Pads) Reset() {
 	*x = Pads{}
-	mi := &file_pmcdb_iws_proto_msgTypes[22]
+	mi := &file_pmcdb_iws_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1458,7 +1697,7 @@ func (x *Pads) String() string {
 func (*Pads) ProtoMessage() {}
 
 func (x *Pads) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[22]
+	mi := &file_pmcdb_iws_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1471,7 +1710,7 @@ func (x *Pads) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pads.ProtoReflect.Descriptor instead.
 func (*Pads) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{22}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Pads) GetChunks() []*PadChunk {
@@ -1498,7 +1737,7 @@ type PadChunk struct {
 
 func (x *PadChunk) Reset() {
 	*x = PadChunk{}
-	mi := &file_pmcdb_iws_proto_msgTypes[23]
+	mi := &file_pmcdb_iws_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1510,7 +1749,7 @@ func (x *PadChunk) String() string {
 func (*PadChunk) ProtoMessage() {}
 
 func (x *PadChunk) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[23]
+	mi := &file_pmcdb_iws_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1523,7 +1762,7 @@ func (x *PadChunk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PadChunk.ProtoReflect.Descriptor instead.
 func (*PadChunk) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{23}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *PadChunk) GetRecords() uint32 {
@@ -1573,7 +1812,7 @@ type NonceBlindRequest struct {
 
 func (x *NonceBlindRequest) Reset() {
 	*x = NonceBlindRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[24]
+	mi := &file_pmcdb_iws_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1585,7 +1824,7 @@ func (x *NonceBlindRequest) String() string {
 func (*NonceBlindRequest) ProtoMessage() {}
 
 func (x *NonceBlindRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[24]
+	mi := &file_pmcdb_iws_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1598,7 +1837,7 @@ func (x *NonceBlindRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NonceBlindRequest.ProtoReflect.Descriptor instead.
 func (*NonceBlindRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{24}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *NonceBlindRequest) GetUser() string {
@@ -1629,7 +1868,7 @@ type Claim struct {
 
 func (x *Claim) Reset() {
 	*x = Claim{}
-	mi := &file_pmcdb_iws_proto_msgTypes[25]
+	mi := &file_pmcdb_iws_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1641,7 +1880,7 @@ func (x *Claim) String() string {
 func (*Claim) ProtoMessage() {}
 
 func (x *Claim) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[25]
+	mi := &file_pmcdb_iws_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1654,7 +1893,7 @@ func (x *Claim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claim.ProtoReflect.Descriptor instead.
 func (*Claim) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{25}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Claim) GetTicket() []byte {
@@ -1700,7 +1939,7 @@ type Witnesses struct {
 
 func (x *Witnesses) Reset() {
 	*x = Witnesses{}
-	mi := &file_pmcdb_iws_proto_msgTypes[26]
+	mi := &file_pmcdb_iws_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1712,7 +1951,7 @@ func (x *Witnesses) String() string {
 func (*Witnesses) ProtoMessage() {}
 
 func (x *Witnesses) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[26]
+	mi := &file_pmcdb_iws_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1725,7 +1964,7 @@ func (x *Witnesses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Witnesses.ProtoReflect.Descriptor instead.
 func (*Witnesses) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{26}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Witnesses) GetVersion() uint64 {
@@ -1759,14 +1998,17 @@ func (x *Witnesses) GetNextTicket() []byte {
 type StatusRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// An epoch whose runs the SSS has just stored.
-	StagedEpoch   uint64 `protobuf:"varint,1,opt,name=staged_epoch,json=stagedEpoch,proto3" json:"staged_epoch,omitempty"`
+	StagedEpoch uint64 `protobuf:"varint,1,opt,name=staged_epoch,json=stagedEpoch,proto3" json:"staged_epoch,omitempty"`
+	// The SSS sends approvals. One that does not approves of whoever holds the lock.
+	Approves      bool      `protobuf:"varint,2,opt,name=approves,proto3" json:"approves,omitempty"`
+	Approval      *Approval `protobuf:"bytes,3,opt,name=approval,proto3" json:"approval,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[27]
+	mi := &file_pmcdb_iws_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1778,7 +2020,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[27]
+	mi := &file_pmcdb_iws_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1791,7 +2033,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{27}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *StatusRequest) GetStagedEpoch() uint64 {
@@ -1799,6 +2041,83 @@ func (x *StatusRequest) GetStagedEpoch() uint64 {
 		return x.StagedEpoch
 	}
 	return 0
+}
+
+func (x *StatusRequest) GetApproves() bool {
+	if x != nil {
+		return x.Approves
+	}
+	return false
+}
+
+func (x *StatusRequest) GetApproval() *Approval {
+	if x != nil {
+		return x.Approval
+	}
+	return nil
+}
+
+// Approval is the SSS's word that a user may write. The IWS commits for a user
+// only what both servers' grants allow, so that either can stop them.
+type Approval struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Epoch uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	User  string                 `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
+	// As the SSS has them.
+	Grants        []*Grant `protobuf:"bytes,3,rep,name=grants,proto3" json:"grants,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Approval) Reset() {
+	*x = Approval{}
+	mi := &file_pmcdb_iws_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Approval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Approval) ProtoMessage() {}
+
+func (x *Approval) ProtoReflect() protoreflect.Message {
+	mi := &file_pmcdb_iws_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Approval.ProtoReflect.Descriptor instead.
+func (*Approval) Descriptor() ([]byte, []int) {
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *Approval) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Approval) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *Approval) GetGrants() []*Grant {
+	if x != nil {
+		return x.Grants
+	}
+	return nil
 }
 
 type StatusReply struct {
@@ -1817,7 +2136,7 @@ type StatusReply struct {
 
 func (x *StatusReply) Reset() {
 	*x = StatusReply{}
-	mi := &file_pmcdb_iws_proto_msgTypes[28]
+	mi := &file_pmcdb_iws_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1829,7 +2148,7 @@ func (x *StatusReply) String() string {
 func (*StatusReply) ProtoMessage() {}
 
 func (x *StatusReply) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[28]
+	mi := &file_pmcdb_iws_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1842,7 +2161,7 @@ func (x *StatusReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusReply.ProtoReflect.Descriptor instead.
 func (*StatusReply) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{28}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *StatusReply) GetReplica() uint64 {
@@ -1901,7 +2220,7 @@ type RetireRequest struct {
 
 func (x *RetireRequest) Reset() {
 	*x = RetireRequest{}
-	mi := &file_pmcdb_iws_proto_msgTypes[29]
+	mi := &file_pmcdb_iws_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1913,7 +2232,7 @@ func (x *RetireRequest) String() string {
 func (*RetireRequest) ProtoMessage() {}
 
 func (x *RetireRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[29]
+	mi := &file_pmcdb_iws_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1926,7 +2245,7 @@ func (x *RetireRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireRequest.ProtoReflect.Descriptor instead.
 func (*RetireRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{29}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *RetireRequest) GetDone() uint64 {
@@ -1966,7 +2285,7 @@ type RetireReply struct {
 
 func (x *RetireReply) Reset() {
 	*x = RetireReply{}
-	mi := &file_pmcdb_iws_proto_msgTypes[30]
+	mi := &file_pmcdb_iws_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1978,7 +2297,7 @@ func (x *RetireReply) String() string {
 func (*RetireReply) ProtoMessage() {}
 
 func (x *RetireReply) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_iws_proto_msgTypes[30]
+	mi := &file_pmcdb_iws_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1991,7 +2310,7 @@ func (x *RetireReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireReply.ProtoReflect.Descriptor instead.
 func (*RetireReply) Descriptor() ([]byte, []int) {
-	return file_pmcdb_iws_proto_rawDescGZIP(), []int{30}
+	return file_pmcdb_iws_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *RetireReply) GetRanges() []uint64 {
@@ -2041,10 +2360,14 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"generation\x12\x16\n" +
 	"\x06header\x18\x05 \x01(\fR\x06header\x12!\n" +
 	"\x04runs\x18\x06 \x03(\v2\r.pmcdb.v1.RunR\x04runs\x12\x14\n" +
-	"\x05split\x18\a \x01(\bR\x05split\"8\n" +
+	"\x05split\x18\a \x01(\bR\x05split\"_\n" +
 	"\bGroupRef\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x06R\x05index\x12\x16\n" +
-	"\x06prefix\x18\x02 \x01(\x04R\x06prefix\"1\n" +
+	"\x06prefix\x18\x02 \x01(\x04R\x06prefix\x12%\n" +
+	"\x05proof\x18\x03 \x01(\v2\x0f.pmcdb.v1.ProofR\x05proof\"@\n" +
+	"\x05Proof\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\x06R\x05index\x12!\n" +
+	"\fhave_version\x18\x02 \x01(\x04R\vhaveVersion\"1\n" +
 	"\x05Table\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x18\n" +
 	"\aindexes\x18\x02 \x03(\x06R\aindexes\"j\n" +
@@ -2057,7 +2380,7 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\bCounters\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x16\n" +
-	"\x06sealed\x18\x03 \x01(\fR\x06sealed\"\xc2\x01\n" +
+	"\x06sealed\x18\x03 \x01(\fR\x06sealed\"\xdf\x01\n" +
 	"\fBeginRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x10\n" +
 	"\x03pin\x18\x02 \x01(\bR\x03pin\x12\x12\n" +
@@ -2065,14 +2388,18 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\vwait_millis\x18\x04 \x01(\rR\n" +
 	"waitMillis\x12.\n" +
 	"\x13have_schema_version\x18\x05 \x01(\x04R\x11haveSchemaVersion\x12!\n" +
-	"\fhave_version\x18\x06 \x01(\x04R\vhaveVersion\"\xf8\x01\n" +
+	"\fhave_version\x18\x06 \x01(\x04R\vhaveVersion\x12\x1b\n" +
+	"\thave_head\x18\a \x01(\x04R\bhaveHead\"\xc7\x02\n" +
 	"\bSnapshot\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12%\n" +
 	"\x0eschema_version\x18\x02 \x01(\x04R\rschemaVersion\x12+\n" +
 	"\acatalog\x18\x03 \x01(\v2\x11.pmcdb.v1.CatalogR\acatalog\x12.\n" +
 	"\bcounters\x18\x04 \x03(\v2\x12.pmcdb.v1.CountersR\bcounters\x12%\n" +
 	"\x05lease\x18\x05 \x01(\v2\x0f.pmcdb.v1.LeaseR\x05lease\x12'\n" +
-	"\x06grants\x18\x06 \x03(\v2\x0f.pmcdb.v1.GrantR\x06grants\"/\n" +
+	"\x06grants\x18\x06 \x03(\v2\x0f.pmcdb.v1.GrantR\x06grants\x12#\n" +
+	"\rnewest_format\x18\a \x01(\rR\fnewestFormat\x12\x12\n" +
+	"\x04head\x18\b \x01(\fR\x04head\x12\x14\n" +
+	"\x05links\x18\t \x01(\fR\x05links\"/\n" +
 	"\x05Lease\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x10\n" +
 	"\x03pin\x18\x02 \x01(\x06R\x03pin\"V\n" +
@@ -2084,19 +2411,24 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"ShapeReply\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x16\n" +
 	"\x06leaves\x18\x02 \x03(\x04R\x06leaves\x12\x14\n" +
-	"\x05inner\x18\x03 \x03(\x04R\x05inner\"U\n" +
+	"\x05inner\x18\x03 \x03(\x04R\x05inner\"\x95\x01\n" +
 	"\rLookupRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12*\n" +
-	"\alookups\x18\x02 \x03(\v2\x10.pmcdb.v1.LookupR\alookups\"o\n" +
+	"\alookups\x18\x02 \x03(\v2\x10.pmcdb.v1.LookupR\alookups\x12!\n" +
+	"\fhave_version\x18\x03 \x01(\x04R\vhaveVersion\x12\x1b\n" +
+	"\thave_head\x18\x04 \x01(\x04R\bhaveHead\"\x96\x01\n" +
 	"\x06Lookup\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x06R\x05index\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\x04R\x06prefix\x12\x14\n" +
 	"\x05blind\x18\x03 \x01(\fR\x05blind\x12!\n" +
-	"\fhave_version\x18\x04 \x01(\x04R\vhaveVersion\"}\n" +
+	"\fhave_version\x18\x04 \x01(\x04R\vhaveVersion\x12%\n" +
+	"\x05proof\x18\x05 \x01(\v2\x0f.pmcdb.v1.ProofR\x05proof\"\xd4\x01\n" +
 	"\vLookupReply\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12%\n" +
 	"\x0eschema_version\x18\x02 \x01(\x04R\rschemaVersion\x12-\n" +
-	"\bopenings\x18\x03 \x03(\v2\x11.pmcdb.v1.OpeningR\bopenings\"r\n" +
+	"\bopenings\x18\x03 \x03(\v2\x11.pmcdb.v1.OpeningR\bopenings\x12.\n" +
+	"\bsnapshot\x18\x04 \x01(\v2\x12.pmcdb.v1.SnapshotR\bsnapshot\x12%\n" +
+	"\x05pages\x18\x05 \x03(\v2\x0f.pmcdb.v1.GroupR\x05pages\"r\n" +
 	"\aOpening\x12%\n" +
 	"\x05group\x18\x01 \x01(\v2\x0f.pmcdb.v1.GroupR\x05group\x12\x14\n" +
 	"\x05split\x18\x02 \x01(\bR\x05split\x12\x16\n" +
@@ -2104,15 +2436,17 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\x04seed\x18\x04 \x01(\fR\x04seed\"U\n" +
 	"\rGroupsRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12*\n" +
-	"\x06groups\x18\x02 \x03(\v2\x12.pmcdb.v1.GroupRefR\x06groups\"`\n" +
+	"\x06groups\x18\x02 \x03(\v2\x12.pmcdb.v1.GroupRefR\x06groups\"\x83\x01\n" +
 	"\vListRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x06R\x05index\x12!\n" +
-	"\fhave_version\x18\x03 \x01(\x04R\vhaveVersion\"O\n" +
+	"\fhave_version\x18\x03 \x01(\x04R\vhaveVersion\x12!\n" +
+	"\fchanges_only\x18\x04 \x01(\bR\vchangesOnly\"v\n" +
 	"\n" +
 	"GroupBatch\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12'\n" +
-	"\x06groups\x18\x02 \x03(\v2\x0f.pmcdb.v1.GroupR\x06groups\"\x86\x02\n" +
+	"\x06groups\x18\x02 \x03(\v2\x0f.pmcdb.v1.GroupR\x06groups\x12%\n" +
+	"\x05pages\x18\x03 \x03(\v2\x0f.pmcdb.v1.GroupR\x05pages\"\xcd\x02\n" +
 	"\rCommitRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x17\n" +
 	"\ano_sync\x18\x02 \x01(\bR\x06noSync\x12+\n" +
@@ -2120,7 +2454,12 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\bcounters\x18\x04 \x03(\v2\x12.pmcdb.v1.CountersR\bcounters\x12\x16\n" +
 	"\x06clears\x18\x05 \x03(\x06R\x06clears\x12,\n" +
 	"\adeletes\x18\x06 \x03(\v2\x12.pmcdb.v1.GroupRefR\adeletes\x12#\n" +
-	"\x04puts\x18\a \x03(\v2\x0f.pmcdb.v1.GroupR\x04puts\"'\n" +
+	"\x04puts\x18\a \x03(\v2\x0f.pmcdb.v1.GroupR\x04puts\x12\"\n" +
+	"\x04head\x18\b \x01(\v2\x0e.pmcdb.v1.HeadR\x04head\x12!\n" +
+	"\fbase_version\x18\t \x01(\x04R\vbaseVersion\"4\n" +
+	"\x04Head\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x16\n" +
+	"\x06sealed\x18\x02 \x01(\fR\x06sealed\"'\n" +
 	"\vCommitReply\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\"=\n" +
 	"\tKeyChange\x12\x1e\n" +
@@ -2152,9 +2491,15 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\n" +
 	"seed_shift\x18\x03 \x01(\fR\tseedShift\x12\x1f\n" +
 	"\vnext_ticket\x18\x04 \x01(\fR\n" +
-	"nextTicket\"2\n" +
+	"nextTicket\"~\n" +
 	"\rStatusRequest\x12!\n" +
-	"\fstaged_epoch\x18\x01 \x01(\x04R\vstagedEpoch\"\xbc\x01\n" +
+	"\fstaged_epoch\x18\x01 \x01(\x04R\vstagedEpoch\x12\x1a\n" +
+	"\bapproves\x18\x02 \x01(\bR\bapproves\x12.\n" +
+	"\bapproval\x18\x03 \x01(\v2\x12.pmcdb.v1.ApprovalR\bapproval\"]\n" +
+	"\bApproval\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x12\n" +
+	"\x04user\x18\x02 \x01(\tR\x04user\x12'\n" +
+	"\x06grants\x18\x03 \x03(\v2\x0f.pmcdb.v1.GrantR\x06grants\"\xbc\x01\n" +
 	"\vStatusReply\x12\x18\n" +
 	"\areplica\x18\x01 \x01(\x06R\areplica\x12\x1a\n" +
 	"\bdatabase\x18\x02 \x01(\fR\bdatabase\x12\x18\n" +
@@ -2206,102 +2551,113 @@ func file_pmcdb_iws_proto_rawDescGZIP() []byte {
 	return file_pmcdb_iws_proto_rawDescData
 }
 
-var file_pmcdb_iws_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_pmcdb_iws_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_pmcdb_iws_proto_goTypes = []any{
 	(*Run)(nil),               // 0: pmcdb.v1.Run
 	(*Group)(nil),             // 1: pmcdb.v1.Group
 	(*GroupRef)(nil),          // 2: pmcdb.v1.GroupRef
-	(*Table)(nil),             // 3: pmcdb.v1.Table
-	(*Catalog)(nil),           // 4: pmcdb.v1.Catalog
-	(*Counters)(nil),          // 5: pmcdb.v1.Counters
-	(*BeginRequest)(nil),      // 6: pmcdb.v1.BeginRequest
-	(*Snapshot)(nil),          // 7: pmcdb.v1.Snapshot
-	(*Lease)(nil),             // 8: pmcdb.v1.Lease
-	(*ShapeRequest)(nil),      // 9: pmcdb.v1.ShapeRequest
-	(*ShapeReply)(nil),        // 10: pmcdb.v1.ShapeReply
-	(*LookupRequest)(nil),     // 11: pmcdb.v1.LookupRequest
-	(*Lookup)(nil),            // 12: pmcdb.v1.Lookup
-	(*LookupReply)(nil),       // 13: pmcdb.v1.LookupReply
-	(*Opening)(nil),           // 14: pmcdb.v1.Opening
-	(*GroupsRequest)(nil),     // 15: pmcdb.v1.GroupsRequest
-	(*ListRequest)(nil),       // 16: pmcdb.v1.ListRequest
-	(*GroupBatch)(nil),        // 17: pmcdb.v1.GroupBatch
-	(*CommitRequest)(nil),     // 18: pmcdb.v1.CommitRequest
-	(*CommitReply)(nil),       // 19: pmcdb.v1.CommitReply
-	(*KeyChange)(nil),         // 20: pmcdb.v1.KeyChange
-	(*PreShuffleRequest)(nil), // 21: pmcdb.v1.PreShuffleRequest
-	(*Pads)(nil),              // 22: pmcdb.v1.Pads
-	(*PadChunk)(nil),          // 23: pmcdb.v1.PadChunk
-	(*NonceBlindRequest)(nil), // 24: pmcdb.v1.NonceBlindRequest
-	(*Claim)(nil),             // 25: pmcdb.v1.Claim
-	(*Witnesses)(nil),         // 26: pmcdb.v1.Witnesses
-	(*StatusRequest)(nil),     // 27: pmcdb.v1.StatusRequest
-	(*StatusReply)(nil),       // 28: pmcdb.v1.StatusReply
-	(*RetireRequest)(nil),     // 29: pmcdb.v1.RetireRequest
-	(*RetireReply)(nil),       // 30: pmcdb.v1.RetireReply
-	(*Grant)(nil),             // 31: pmcdb.v1.Grant
-	(*Empty)(nil),             // 32: pmcdb.v1.Empty
-	(*UserChange)(nil),        // 33: pmcdb.v1.UserChange
-	(*User)(nil),              // 34: pmcdb.v1.User
-	(*UserList)(nil),          // 35: pmcdb.v1.UserList
+	(*Proof)(nil),             // 3: pmcdb.v1.Proof
+	(*Table)(nil),             // 4: pmcdb.v1.Table
+	(*Catalog)(nil),           // 5: pmcdb.v1.Catalog
+	(*Counters)(nil),          // 6: pmcdb.v1.Counters
+	(*BeginRequest)(nil),      // 7: pmcdb.v1.BeginRequest
+	(*Snapshot)(nil),          // 8: pmcdb.v1.Snapshot
+	(*Lease)(nil),             // 9: pmcdb.v1.Lease
+	(*ShapeRequest)(nil),      // 10: pmcdb.v1.ShapeRequest
+	(*ShapeReply)(nil),        // 11: pmcdb.v1.ShapeReply
+	(*LookupRequest)(nil),     // 12: pmcdb.v1.LookupRequest
+	(*Lookup)(nil),            // 13: pmcdb.v1.Lookup
+	(*LookupReply)(nil),       // 14: pmcdb.v1.LookupReply
+	(*Opening)(nil),           // 15: pmcdb.v1.Opening
+	(*GroupsRequest)(nil),     // 16: pmcdb.v1.GroupsRequest
+	(*ListRequest)(nil),       // 17: pmcdb.v1.ListRequest
+	(*GroupBatch)(nil),        // 18: pmcdb.v1.GroupBatch
+	(*CommitRequest)(nil),     // 19: pmcdb.v1.CommitRequest
+	(*Head)(nil),              // 20: pmcdb.v1.Head
+	(*CommitReply)(nil),       // 21: pmcdb.v1.CommitReply
+	(*KeyChange)(nil),         // 22: pmcdb.v1.KeyChange
+	(*PreShuffleRequest)(nil), // 23: pmcdb.v1.PreShuffleRequest
+	(*Pads)(nil),              // 24: pmcdb.v1.Pads
+	(*PadChunk)(nil),          // 25: pmcdb.v1.PadChunk
+	(*NonceBlindRequest)(nil), // 26: pmcdb.v1.NonceBlindRequest
+	(*Claim)(nil),             // 27: pmcdb.v1.Claim
+	(*Witnesses)(nil),         // 28: pmcdb.v1.Witnesses
+	(*StatusRequest)(nil),     // 29: pmcdb.v1.StatusRequest
+	(*Approval)(nil),          // 30: pmcdb.v1.Approval
+	(*StatusReply)(nil),       // 31: pmcdb.v1.StatusReply
+	(*RetireRequest)(nil),     // 32: pmcdb.v1.RetireRequest
+	(*RetireReply)(nil),       // 33: pmcdb.v1.RetireReply
+	(*Grant)(nil),             // 34: pmcdb.v1.Grant
+	(*Empty)(nil),             // 35: pmcdb.v1.Empty
+	(*UserChange)(nil),        // 36: pmcdb.v1.UserChange
+	(*User)(nil),              // 37: pmcdb.v1.User
+	(*UserList)(nil),          // 38: pmcdb.v1.UserList
 }
 var file_pmcdb_iws_proto_depIdxs = []int32{
 	0,  // 0: pmcdb.v1.Group.runs:type_name -> pmcdb.v1.Run
-	3,  // 1: pmcdb.v1.Catalog.tables:type_name -> pmcdb.v1.Table
-	4,  // 2: pmcdb.v1.Snapshot.catalog:type_name -> pmcdb.v1.Catalog
-	5,  // 3: pmcdb.v1.Snapshot.counters:type_name -> pmcdb.v1.Counters
-	8,  // 4: pmcdb.v1.Snapshot.lease:type_name -> pmcdb.v1.Lease
-	31, // 5: pmcdb.v1.Snapshot.grants:type_name -> pmcdb.v1.Grant
-	12, // 6: pmcdb.v1.LookupRequest.lookups:type_name -> pmcdb.v1.Lookup
-	14, // 7: pmcdb.v1.LookupReply.openings:type_name -> pmcdb.v1.Opening
-	1,  // 8: pmcdb.v1.Opening.group:type_name -> pmcdb.v1.Group
-	2,  // 9: pmcdb.v1.GroupsRequest.groups:type_name -> pmcdb.v1.GroupRef
-	1,  // 10: pmcdb.v1.GroupBatch.groups:type_name -> pmcdb.v1.Group
-	4,  // 11: pmcdb.v1.CommitRequest.catalog:type_name -> pmcdb.v1.Catalog
-	5,  // 12: pmcdb.v1.CommitRequest.counters:type_name -> pmcdb.v1.Counters
-	2,  // 13: pmcdb.v1.CommitRequest.deletes:type_name -> pmcdb.v1.GroupRef
-	1,  // 14: pmcdb.v1.CommitRequest.puts:type_name -> pmcdb.v1.Group
-	23, // 15: pmcdb.v1.Pads.chunks:type_name -> pmcdb.v1.PadChunk
-	25, // 16: pmcdb.v1.NonceBlindRequest.claims:type_name -> pmcdb.v1.Claim
-	6,  // 17: pmcdb.v1.IWS.Begin:input_type -> pmcdb.v1.BeginRequest
-	8,  // 18: pmcdb.v1.IWS.Renew:input_type -> pmcdb.v1.Lease
-	8,  // 19: pmcdb.v1.IWS.Release:input_type -> pmcdb.v1.Lease
-	9,  // 20: pmcdb.v1.IWS.Shape:input_type -> pmcdb.v1.ShapeRequest
-	11, // 21: pmcdb.v1.IWS.Lookup:input_type -> pmcdb.v1.LookupRequest
-	15, // 22: pmcdb.v1.IWS.Groups:input_type -> pmcdb.v1.GroupsRequest
-	16, // 23: pmcdb.v1.IWS.List:input_type -> pmcdb.v1.ListRequest
-	18, // 24: pmcdb.v1.IWS.Commit:input_type -> pmcdb.v1.CommitRequest
-	8,  // 25: pmcdb.v1.IWS.Outcome:input_type -> pmcdb.v1.Lease
-	32, // 26: pmcdb.v1.IWS.Self:input_type -> pmcdb.v1.Empty
-	33, // 27: pmcdb.v1.IWS.ChangeUser:input_type -> pmcdb.v1.UserChange
-	32, // 28: pmcdb.v1.IWS.Users:input_type -> pmcdb.v1.Empty
-	20, // 29: pmcdb.v1.IWS.SetKey:input_type -> pmcdb.v1.KeyChange
-	21, // 30: pmcdb.v1.IWS.PreShuffle:input_type -> pmcdb.v1.PreShuffleRequest
-	24, // 31: pmcdb.v1.IWS.NonceBlind:input_type -> pmcdb.v1.NonceBlindRequest
-	27, // 32: pmcdb.v1.IWS.Status:input_type -> pmcdb.v1.StatusRequest
-	29, // 33: pmcdb.v1.IWS.Retire:input_type -> pmcdb.v1.RetireRequest
-	7,  // 34: pmcdb.v1.IWS.Begin:output_type -> pmcdb.v1.Snapshot
-	32, // 35: pmcdb.v1.IWS.Renew:output_type -> pmcdb.v1.Empty
-	32, // 36: pmcdb.v1.IWS.Release:output_type -> pmcdb.v1.Empty
-	10, // 37: pmcdb.v1.IWS.Shape:output_type -> pmcdb.v1.ShapeReply
-	13, // 38: pmcdb.v1.IWS.Lookup:output_type -> pmcdb.v1.LookupReply
-	17, // 39: pmcdb.v1.IWS.Groups:output_type -> pmcdb.v1.GroupBatch
-	17, // 40: pmcdb.v1.IWS.List:output_type -> pmcdb.v1.GroupBatch
-	19, // 41: pmcdb.v1.IWS.Commit:output_type -> pmcdb.v1.CommitReply
-	19, // 42: pmcdb.v1.IWS.Outcome:output_type -> pmcdb.v1.CommitReply
-	34, // 43: pmcdb.v1.IWS.Self:output_type -> pmcdb.v1.User
-	32, // 44: pmcdb.v1.IWS.ChangeUser:output_type -> pmcdb.v1.Empty
-	35, // 45: pmcdb.v1.IWS.Users:output_type -> pmcdb.v1.UserList
-	32, // 46: pmcdb.v1.IWS.SetKey:output_type -> pmcdb.v1.Empty
-	22, // 47: pmcdb.v1.IWS.PreShuffle:output_type -> pmcdb.v1.Pads
-	26, // 48: pmcdb.v1.IWS.NonceBlind:output_type -> pmcdb.v1.Witnesses
-	28, // 49: pmcdb.v1.IWS.Status:output_type -> pmcdb.v1.StatusReply
-	30, // 50: pmcdb.v1.IWS.Retire:output_type -> pmcdb.v1.RetireReply
-	34, // [34:51] is the sub-list for method output_type
-	17, // [17:34] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	3,  // 1: pmcdb.v1.GroupRef.proof:type_name -> pmcdb.v1.Proof
+	4,  // 2: pmcdb.v1.Catalog.tables:type_name -> pmcdb.v1.Table
+	5,  // 3: pmcdb.v1.Snapshot.catalog:type_name -> pmcdb.v1.Catalog
+	6,  // 4: pmcdb.v1.Snapshot.counters:type_name -> pmcdb.v1.Counters
+	9,  // 5: pmcdb.v1.Snapshot.lease:type_name -> pmcdb.v1.Lease
+	34, // 6: pmcdb.v1.Snapshot.grants:type_name -> pmcdb.v1.Grant
+	13, // 7: pmcdb.v1.LookupRequest.lookups:type_name -> pmcdb.v1.Lookup
+	3,  // 8: pmcdb.v1.Lookup.proof:type_name -> pmcdb.v1.Proof
+	15, // 9: pmcdb.v1.LookupReply.openings:type_name -> pmcdb.v1.Opening
+	8,  // 10: pmcdb.v1.LookupReply.snapshot:type_name -> pmcdb.v1.Snapshot
+	1,  // 11: pmcdb.v1.LookupReply.pages:type_name -> pmcdb.v1.Group
+	1,  // 12: pmcdb.v1.Opening.group:type_name -> pmcdb.v1.Group
+	2,  // 13: pmcdb.v1.GroupsRequest.groups:type_name -> pmcdb.v1.GroupRef
+	1,  // 14: pmcdb.v1.GroupBatch.groups:type_name -> pmcdb.v1.Group
+	1,  // 15: pmcdb.v1.GroupBatch.pages:type_name -> pmcdb.v1.Group
+	5,  // 16: pmcdb.v1.CommitRequest.catalog:type_name -> pmcdb.v1.Catalog
+	6,  // 17: pmcdb.v1.CommitRequest.counters:type_name -> pmcdb.v1.Counters
+	2,  // 18: pmcdb.v1.CommitRequest.deletes:type_name -> pmcdb.v1.GroupRef
+	1,  // 19: pmcdb.v1.CommitRequest.puts:type_name -> pmcdb.v1.Group
+	20, // 20: pmcdb.v1.CommitRequest.head:type_name -> pmcdb.v1.Head
+	25, // 21: pmcdb.v1.Pads.chunks:type_name -> pmcdb.v1.PadChunk
+	27, // 22: pmcdb.v1.NonceBlindRequest.claims:type_name -> pmcdb.v1.Claim
+	30, // 23: pmcdb.v1.StatusRequest.approval:type_name -> pmcdb.v1.Approval
+	34, // 24: pmcdb.v1.Approval.grants:type_name -> pmcdb.v1.Grant
+	7,  // 25: pmcdb.v1.IWS.Begin:input_type -> pmcdb.v1.BeginRequest
+	9,  // 26: pmcdb.v1.IWS.Renew:input_type -> pmcdb.v1.Lease
+	9,  // 27: pmcdb.v1.IWS.Release:input_type -> pmcdb.v1.Lease
+	10, // 28: pmcdb.v1.IWS.Shape:input_type -> pmcdb.v1.ShapeRequest
+	12, // 29: pmcdb.v1.IWS.Lookup:input_type -> pmcdb.v1.LookupRequest
+	16, // 30: pmcdb.v1.IWS.Groups:input_type -> pmcdb.v1.GroupsRequest
+	17, // 31: pmcdb.v1.IWS.List:input_type -> pmcdb.v1.ListRequest
+	19, // 32: pmcdb.v1.IWS.Commit:input_type -> pmcdb.v1.CommitRequest
+	9,  // 33: pmcdb.v1.IWS.Outcome:input_type -> pmcdb.v1.Lease
+	35, // 34: pmcdb.v1.IWS.Self:input_type -> pmcdb.v1.Empty
+	36, // 35: pmcdb.v1.IWS.ChangeUser:input_type -> pmcdb.v1.UserChange
+	35, // 36: pmcdb.v1.IWS.Users:input_type -> pmcdb.v1.Empty
+	22, // 37: pmcdb.v1.IWS.SetKey:input_type -> pmcdb.v1.KeyChange
+	23, // 38: pmcdb.v1.IWS.PreShuffle:input_type -> pmcdb.v1.PreShuffleRequest
+	26, // 39: pmcdb.v1.IWS.NonceBlind:input_type -> pmcdb.v1.NonceBlindRequest
+	29, // 40: pmcdb.v1.IWS.Status:input_type -> pmcdb.v1.StatusRequest
+	32, // 41: pmcdb.v1.IWS.Retire:input_type -> pmcdb.v1.RetireRequest
+	8,  // 42: pmcdb.v1.IWS.Begin:output_type -> pmcdb.v1.Snapshot
+	35, // 43: pmcdb.v1.IWS.Renew:output_type -> pmcdb.v1.Empty
+	35, // 44: pmcdb.v1.IWS.Release:output_type -> pmcdb.v1.Empty
+	11, // 45: pmcdb.v1.IWS.Shape:output_type -> pmcdb.v1.ShapeReply
+	14, // 46: pmcdb.v1.IWS.Lookup:output_type -> pmcdb.v1.LookupReply
+	18, // 47: pmcdb.v1.IWS.Groups:output_type -> pmcdb.v1.GroupBatch
+	18, // 48: pmcdb.v1.IWS.List:output_type -> pmcdb.v1.GroupBatch
+	21, // 49: pmcdb.v1.IWS.Commit:output_type -> pmcdb.v1.CommitReply
+	21, // 50: pmcdb.v1.IWS.Outcome:output_type -> pmcdb.v1.CommitReply
+	37, // 51: pmcdb.v1.IWS.Self:output_type -> pmcdb.v1.User
+	35, // 52: pmcdb.v1.IWS.ChangeUser:output_type -> pmcdb.v1.Empty
+	38, // 53: pmcdb.v1.IWS.Users:output_type -> pmcdb.v1.UserList
+	35, // 54: pmcdb.v1.IWS.SetKey:output_type -> pmcdb.v1.Empty
+	24, // 55: pmcdb.v1.IWS.PreShuffle:output_type -> pmcdb.v1.Pads
+	28, // 56: pmcdb.v1.IWS.NonceBlind:output_type -> pmcdb.v1.Witnesses
+	31, // 57: pmcdb.v1.IWS.Status:output_type -> pmcdb.v1.StatusReply
+	33, // 58: pmcdb.v1.IWS.Retire:output_type -> pmcdb.v1.RetireReply
+	42, // [42:59] is the sub-list for method output_type
+	25, // [25:42] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_pmcdb_iws_proto_init() }
@@ -2316,7 +2672,7 @@ func file_pmcdb_iws_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pmcdb_iws_proto_rawDesc), len(file_pmcdb_iws_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   31,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -47,7 +47,12 @@ const (
 //
 // Versions start at 1, the empty database, and each commit adds one. In a
 // request, version 0 means the latest. A superseded version stays readable while
-// it is pinned, and for a short grace period unless a VACUUM intervenes.
+// it is pinned, up to MaxSnapshotAge, and for a short grace period unless a VACUUM
+// intervenes.
+//
+// From database format 2 on, each commit brings a sealed head, and each index has
+// a second one whose groups are the pages of its hash tree. The IWS can read
+// neither. It only hands them out with the answers that they prove.
 type IWSClient interface {
 	// Begin opens a snapshot, and may pin it or take the write lock. Users only.
 	Begin(ctx context.Context, in *BeginRequest, opts ...grpc.CallOption) (*Snapshot, error)
@@ -311,7 +316,12 @@ func (c *iWSClient) Retire(ctx context.Context, in *RetireRequest, opts ...grpc.
 //
 // Versions start at 1, the empty database, and each commit adds one. In a
 // request, version 0 means the latest. A superseded version stays readable while
-// it is pinned, and for a short grace period unless a VACUUM intervenes.
+// it is pinned, up to MaxSnapshotAge, and for a short grace period unless a VACUUM
+// intervenes.
+//
+// From database format 2 on, each commit brings a sealed head, and each index has
+// a second one whose groups are the pages of its hash tree. The IWS can read
+// neither. It only hands them out with the answers that they prove.
 type IWSServer interface {
 	// Begin opens a snapshot, and may pin it or take the write lock. Users only.
 	Begin(context.Context, *BeginRequest) (*Snapshot, error)

@@ -408,9 +408,11 @@ func (x *Piece) GetMore() bool {
 type StageRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// These two are read from the first message.
-	Epoch         uint64   `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	NoSync        bool     `protobuf:"varint,2,opt,name=no_sync,json=noSync,proto3" json:"no_sync,omitempty"`
-	Pieces        []*Piece `protobuf:"bytes,3,rep,name=pieces,proto3" json:"pieces,omitempty"`
+	Epoch  uint64   `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	NoSync bool     `protobuf:"varint,2,opt,name=no_sync,json=noSync,proto3" json:"no_sync,omitempty"`
+	Pieces []*Piece `protobuf:"bytes,3,rep,name=pieces,proto3" json:"pieces,omitempty"`
+	// The state on which the commit builds. Read from the first message.
+	Base          *Base `protobuf:"bytes,4,opt,name=base,proto3" json:"base,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -466,6 +468,122 @@ func (x *StageRequest) GetPieces() []*Piece {
 	return nil
 }
 
+func (x *StageRequest) GetBase() *Base {
+	if x != nil {
+		return x.Base
+	}
+	return nil
+}
+
+// Base names a committed state.
+type Base struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// The mask.HeadID of its head; absent in database format 1.
+	Head          []byte `protobuf:"bytes,2,opt,name=head,proto3" json:"head,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Base) Reset() {
+	*x = Base{}
+	mi := &file_pmcdb_sss_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Base) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Base) ProtoMessage() {}
+
+func (x *Base) ProtoReflect() protoreflect.Message {
+	mi := &file_pmcdb_sss_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Base.ProtoReflect.Descriptor instead.
+func (*Base) Descriptor() ([]byte, []int) {
+	return file_pmcdb_sss_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Base) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Base) GetHead() []byte {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+// Testimony lets a new client notice an IWS that hides commits.
+type Testimony struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The highest version seen.
+	Version uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// The last state with a head on which a writer has built.
+	Base          *Base `protobuf:"bytes,2,opt,name=base,proto3" json:"base,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Testimony) Reset() {
+	*x = Testimony{}
+	mi := &file_pmcdb_sss_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Testimony) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Testimony) ProtoMessage() {}
+
+func (x *Testimony) ProtoReflect() protoreflect.Message {
+	mi := &file_pmcdb_sss_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Testimony.ProtoReflect.Descriptor instead.
+func (*Testimony) Descriptor() ([]byte, []int) {
+	return file_pmcdb_sss_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Testimony) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Testimony) GetBase() *Base {
+	if x != nil {
+		return x.Base
+	}
+	return nil
+}
+
 type CollectRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Spares only pinned versions, then scrubs and shrinks both stores.
@@ -476,7 +594,7 @@ type CollectRequest struct {
 
 func (x *CollectRequest) Reset() {
 	*x = CollectRequest{}
-	mi := &file_pmcdb_sss_proto_msgTypes[8]
+	mi := &file_pmcdb_sss_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -488,7 +606,7 @@ func (x *CollectRequest) String() string {
 func (*CollectRequest) ProtoMessage() {}
 
 func (x *CollectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_sss_proto_msgTypes[8]
+	mi := &file_pmcdb_sss_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -501,7 +619,7 @@ func (x *CollectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CollectRequest.ProtoReflect.Descriptor instead.
 func (*CollectRequest) Descriptor() ([]byte, []int) {
-	return file_pmcdb_sss_proto_rawDescGZIP(), []int{8}
+	return file_pmcdb_sss_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *CollectRequest) GetVacuum() bool {
@@ -539,19 +657,27 @@ const file_pmcdb_sss_proto_rawDesc = "" +
 	"\x03run\x18\x01 \x01(\x06R\x03run\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x12\n" +
 	"\x04data\x18\x03 \x01(\fR\x04data\x12\x12\n" +
-	"\x04more\x18\x04 \x01(\bR\x04more\"f\n" +
+	"\x04more\x18\x04 \x01(\bR\x04more\"\x8a\x01\n" +
 	"\fStageRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x17\n" +
 	"\ano_sync\x18\x02 \x01(\bR\x06noSync\x12'\n" +
-	"\x06pieces\x18\x03 \x03(\v2\x0f.pmcdb.v1.PieceR\x06pieces\"(\n" +
+	"\x06pieces\x18\x03 \x03(\v2\x0f.pmcdb.v1.PieceR\x06pieces\x12\"\n" +
+	"\x04base\x18\x04 \x01(\v2\x0e.pmcdb.v1.BaseR\x04base\"4\n" +
+	"\x04Base\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
+	"\x04head\x18\x02 \x01(\fR\x04head\"I\n" +
+	"\tTestimony\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\"\n" +
+	"\x04base\x18\x02 \x01(\v2\x0e.pmcdb.v1.BaseR\x04base\"(\n" +
 	"\x0eCollectRequest\x12\x16\n" +
-	"\x06vacuum\x18\x01 \x01(\bR\x06vacuum2\xf2\x02\n" +
+	"\x06vacuum\x18\x01 \x01(\bR\x06vacuum2\xa3\x03\n" +
 	"\x03SSS\x12:\n" +
 	"\x06Search\x12\x17.pmcdb.v1.SearchRequest\x1a\x15.pmcdb.v1.SearchReply0\x01\x127\n" +
 	"\x05Fetch\x12\x16.pmcdb.v1.FetchRequest\x1a\x14.pmcdb.v1.FetchReply0\x01\x122\n" +
 	"\x05Stage\x12\x16.pmcdb.v1.StageRequest\x1a\x0f.pmcdb.v1.Empty(\x01\x124\n" +
 	"\aCollect\x12\x18.pmcdb.v1.CollectRequest\x1a\x0f.pmcdb.v1.Empty\x12)\n" +
-	"\x05Check\x12\x0f.pmcdb.v1.Empty\x1a\x0f.pmcdb.v1.Empty\x123\n" +
+	"\x05Check\x12\x0f.pmcdb.v1.Empty\x1a\x0f.pmcdb.v1.Empty\x12/\n" +
+	"\aWitness\x12\x0f.pmcdb.v1.Empty\x1a\x13.pmcdb.v1.Testimony\x123\n" +
 	"\n" +
 	"ChangeUser\x12\x14.pmcdb.v1.UserChange\x1a\x0f.pmcdb.v1.Empty\x12,\n" +
 	"\x05Users\x12\x0f.pmcdb.v1.Empty\x1a\x12.pmcdb.v1.UserListB%Z#github.com/pmcdb/pmcdb/servers/wireb\x06proto3"
@@ -568,7 +694,7 @@ func file_pmcdb_sss_proto_rawDescGZIP() []byte {
 	return file_pmcdb_sss_proto_rawDescData
 }
 
-var file_pmcdb_sss_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_pmcdb_sss_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_pmcdb_sss_proto_goTypes = []any{
 	(*SearchRequest)(nil),  // 0: pmcdb.v1.SearchRequest
 	(*Query)(nil),          // 1: pmcdb.v1.Query
@@ -578,37 +704,43 @@ var file_pmcdb_sss_proto_goTypes = []any{
 	(*FetchReply)(nil),     // 5: pmcdb.v1.FetchReply
 	(*Piece)(nil),          // 6: pmcdb.v1.Piece
 	(*StageRequest)(nil),   // 7: pmcdb.v1.StageRequest
-	(*CollectRequest)(nil), // 8: pmcdb.v1.CollectRequest
-	(*Run)(nil),            // 9: pmcdb.v1.Run
-	(*Empty)(nil),          // 10: pmcdb.v1.Empty
-	(*UserChange)(nil),     // 11: pmcdb.v1.UserChange
-	(*UserList)(nil),       // 12: pmcdb.v1.UserList
+	(*Base)(nil),           // 8: pmcdb.v1.Base
+	(*Testimony)(nil),      // 9: pmcdb.v1.Testimony
+	(*CollectRequest)(nil), // 10: pmcdb.v1.CollectRequest
+	(*Run)(nil),            // 11: pmcdb.v1.Run
+	(*Empty)(nil),          // 12: pmcdb.v1.Empty
+	(*UserChange)(nil),     // 13: pmcdb.v1.UserChange
+	(*UserList)(nil),       // 14: pmcdb.v1.UserList
 }
 var file_pmcdb_sss_proto_depIdxs = []int32{
 	1,  // 0: pmcdb.v1.SearchRequest.queries:type_name -> pmcdb.v1.Query
-	9,  // 1: pmcdb.v1.Query.runs:type_name -> pmcdb.v1.Run
+	11, // 1: pmcdb.v1.Query.runs:type_name -> pmcdb.v1.Run
 	3,  // 2: pmcdb.v1.SearchReply.matches:type_name -> pmcdb.v1.Matches
 	6,  // 3: pmcdb.v1.FetchReply.pieces:type_name -> pmcdb.v1.Piece
 	6,  // 4: pmcdb.v1.StageRequest.pieces:type_name -> pmcdb.v1.Piece
-	0,  // 5: pmcdb.v1.SSS.Search:input_type -> pmcdb.v1.SearchRequest
-	4,  // 6: pmcdb.v1.SSS.Fetch:input_type -> pmcdb.v1.FetchRequest
-	7,  // 7: pmcdb.v1.SSS.Stage:input_type -> pmcdb.v1.StageRequest
-	8,  // 8: pmcdb.v1.SSS.Collect:input_type -> pmcdb.v1.CollectRequest
-	10, // 9: pmcdb.v1.SSS.Check:input_type -> pmcdb.v1.Empty
-	11, // 10: pmcdb.v1.SSS.ChangeUser:input_type -> pmcdb.v1.UserChange
-	10, // 11: pmcdb.v1.SSS.Users:input_type -> pmcdb.v1.Empty
-	2,  // 12: pmcdb.v1.SSS.Search:output_type -> pmcdb.v1.SearchReply
-	5,  // 13: pmcdb.v1.SSS.Fetch:output_type -> pmcdb.v1.FetchReply
-	10, // 14: pmcdb.v1.SSS.Stage:output_type -> pmcdb.v1.Empty
-	10, // 15: pmcdb.v1.SSS.Collect:output_type -> pmcdb.v1.Empty
-	10, // 16: pmcdb.v1.SSS.Check:output_type -> pmcdb.v1.Empty
-	10, // 17: pmcdb.v1.SSS.ChangeUser:output_type -> pmcdb.v1.Empty
-	12, // 18: pmcdb.v1.SSS.Users:output_type -> pmcdb.v1.UserList
-	12, // [12:19] is the sub-list for method output_type
-	5,  // [5:12] is the sub-list for method input_type
-	5,  // [5:5] is the sub-list for extension type_name
-	5,  // [5:5] is the sub-list for extension extendee
-	0,  // [0:5] is the sub-list for field type_name
+	8,  // 5: pmcdb.v1.StageRequest.base:type_name -> pmcdb.v1.Base
+	8,  // 6: pmcdb.v1.Testimony.base:type_name -> pmcdb.v1.Base
+	0,  // 7: pmcdb.v1.SSS.Search:input_type -> pmcdb.v1.SearchRequest
+	4,  // 8: pmcdb.v1.SSS.Fetch:input_type -> pmcdb.v1.FetchRequest
+	7,  // 9: pmcdb.v1.SSS.Stage:input_type -> pmcdb.v1.StageRequest
+	10, // 10: pmcdb.v1.SSS.Collect:input_type -> pmcdb.v1.CollectRequest
+	12, // 11: pmcdb.v1.SSS.Check:input_type -> pmcdb.v1.Empty
+	12, // 12: pmcdb.v1.SSS.Witness:input_type -> pmcdb.v1.Empty
+	13, // 13: pmcdb.v1.SSS.ChangeUser:input_type -> pmcdb.v1.UserChange
+	12, // 14: pmcdb.v1.SSS.Users:input_type -> pmcdb.v1.Empty
+	2,  // 15: pmcdb.v1.SSS.Search:output_type -> pmcdb.v1.SearchReply
+	5,  // 16: pmcdb.v1.SSS.Fetch:output_type -> pmcdb.v1.FetchReply
+	12, // 17: pmcdb.v1.SSS.Stage:output_type -> pmcdb.v1.Empty
+	12, // 18: pmcdb.v1.SSS.Collect:output_type -> pmcdb.v1.Empty
+	12, // 19: pmcdb.v1.SSS.Check:output_type -> pmcdb.v1.Empty
+	9,  // 20: pmcdb.v1.SSS.Witness:output_type -> pmcdb.v1.Testimony
+	12, // 21: pmcdb.v1.SSS.ChangeUser:output_type -> pmcdb.v1.Empty
+	14, // 22: pmcdb.v1.SSS.Users:output_type -> pmcdb.v1.UserList
+	15, // [15:23] is the sub-list for method output_type
+	7,  // [7:15] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_pmcdb_sss_proto_init() }
@@ -624,7 +756,7 @@ func file_pmcdb_sss_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pmcdb_sss_proto_rawDesc), len(file_pmcdb_sss_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

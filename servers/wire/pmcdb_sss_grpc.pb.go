@@ -24,6 +24,7 @@ const (
 	SSS_Stage_FullMethodName      = "/pmcdb.v1.SSS/Stage"
 	SSS_Collect_FullMethodName    = "/pmcdb.v1.SSS/Collect"
 	SSS_Check_FullMethodName      = "/pmcdb.v1.SSS/Check"
+	SSS_Witness_FullMethodName    = "/pmcdb.v1.SSS/Witness"
 	SSS_ChangeUser_FullMethodName = "/pmcdb.v1.SSS/ChangeUser"
 	SSS_Users_FullMethodName      = "/pmcdb.v1.SSS/Users"
 )
@@ -40,13 +41,15 @@ type SSSClient interface {
 	// Fetch returns whole runs, in the order asked.
 	Fetch(ctx context.Context, in *FetchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[FetchReply], error)
 	// Stage stores runs for the holder of the write lock. Repeating it is
-	// harmless. With no runs it only checks that the stores belong together.
+	// harmless. A user's commit needs it even if it has no runs.
 	Stage(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[StageRequest, Empty], error)
 	// Collect deletes the runs that no snapshot can reach. The SSS also does so
 	// by itself, shortly after writes.
 	Collect(ctx context.Context, in *CollectRequest, opts ...grpc.CallOption) (*Empty, error)
 	// Check verifies the caller, and that the SSS's and IWS's stores belong together.
 	Check(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Empty, error)
+	// Witness is Check, and says how far the SSS has seen the database advance.
+	Witness(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Testimony, error)
 	// ChangeUser adds, changes or revokes a user. Admin only.
 	ChangeUser(ctx context.Context, in *UserChange, opts ...grpc.CallOption) (*Empty, error)
 	// Users lists the users. Admin only.
@@ -132,6 +135,16 @@ func (c *sSSClient) Check(ctx context.Context, in *Empty, opts ...grpc.CallOptio
 	return out, nil
 }
 
+func (c *sSSClient) Witness(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Testimony, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Testimony)
+	err := c.cc.Invoke(ctx, SSS_Witness_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *sSSClient) ChangeUser(ctx context.Context, in *UserChange, opts ...grpc.CallOption) (*Empty, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Empty)
@@ -164,13 +177,15 @@ type SSSServer interface {
 	// Fetch returns whole runs, in the order asked.
 	Fetch(*FetchRequest, grpc.ServerStreamingServer[FetchReply]) error
 	// Stage stores runs for the holder of the write lock. Repeating it is
-	// harmless. With no runs it only checks that the stores belong together.
+	// harmless. A user's commit needs it even if it has no runs.
 	Stage(grpc.ClientStreamingServer[StageRequest, Empty]) error
 	// Collect deletes the runs that no snapshot can reach. The SSS also does so
 	// by itself, shortly after writes.
 	Collect(context.Context, *CollectRequest) (*Empty, error)
 	// Check verifies the caller, and that the SSS's and IWS's stores belong together.
 	Check(context.Context, *Empty) (*Empty, error)
+	// Witness is Check, and says how far the SSS has seen the database advance.
+	Witness(context.Context, *Empty) (*Testimony, error)
 	// ChangeUser adds, changes or revokes a user. Admin only.
 	ChangeUser(context.Context, *UserChange) (*Empty, error)
 	// Users lists the users. Admin only.
@@ -198,6 +213,9 @@ func (UnimplementedSSSServer) Collect(context.Context, *CollectRequest) (*Empty,
 }
 func (UnimplementedSSSServer) Check(context.Context, *Empty) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Check not implemented")
+}
+func (UnimplementedSSSServer) Witness(context.Context, *Empty) (*Testimony, error) {
+	return nil, status.Error(codes.Unimplemented, "method Witness not implemented")
 }
 func (UnimplementedSSSServer) ChangeUser(context.Context, *UserChange) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method ChangeUser not implemented")
@@ -290,6 +308,24 @@ func _SSS_Check_Handler(srv interface{}, ctx context.Context, dec func(interface
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SSS_Witness_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Empty)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SSSServer).Witness(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SSS_Witness_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SSSServer).Witness(ctx, req.(*Empty))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _SSS_ChangeUser_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(UserChange)
 	if err := dec(in); err != nil {
@@ -340,6 +376,10 @@ var SSS_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Check",
 			Handler:    _SSS_Check_Handler,
+		},
+		{
+			MethodName: "Witness",
+			Handler:    _SSS_Witness_Handler,
 		},
 		{
 			MethodName: "ChangeUser",

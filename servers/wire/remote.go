@@ -106,6 +106,10 @@ func (r remoteSSS) Check(ctx context.Context, req *Empty) (*Empty, error) {
 	return callUnary(ctx, "SSS", r.stub.Check, req)
 }
 
+func (r remoteSSS) Witness(ctx context.Context, req *Empty) (*Testimony, error) {
+	return callUnary(ctx, "SSS", r.stub.Witness, req)
+}
+
 func (r remoteSSS) ChangeUser(ctx context.Context, req *UserChange) (*Empty, error) {
 	return callUnary(ctx, "SSS", r.stub.ChangeUser, req)
 }

@@ -73,7 +73,7 @@ func (r *router) issuer(ctx context.Context, ticket []byte) (IWS, error) {
 	var silent atomic.Bool
 	for i, replica := range r.replicas {
 		go func() {
-			if reply, err := replica.Status(ctx, &StatusRequest{}); err == nil {
+			if reply, err := replica.Status(ctx, &StatusRequest{Approves: true}); err == nil {
 				r.ids[i].Store(reply.GetReplica())
 			} else {
 				silent.Store(true)

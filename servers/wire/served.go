@@ -110,6 +110,10 @@ func (s servedSSS) Check(ctx context.Context, req *Empty) (*Empty, error) {
 	return answer(s.service.Check(ctx, req))
 }
 
+func (s servedSSS) Witness(ctx context.Context, req *Empty) (*Testimony, error) {
+	return answer(s.service.Witness(ctx, req))
+}
+
 func (s servedSSS) ChangeUser(ctx context.Context, req *UserChange) (*Empty, error) {
 	return answer(s.service.ChangeUser(ctx, req))
 }

@@ -59,6 +59,7 @@ type SSS interface {
 	Stage(context.Context, Recv[StageRequest]) (*Empty, error)
 	Collect(context.Context, *CollectRequest) (*Empty, error)
 	Check(context.Context, *Empty) (*Empty, error)
+	Witness(context.Context, *Empty) (*Testimony, error)
 }
 
 // RSS is the re-randomise and shuffle service. [RSSServer] documents its call.

@@ -106,6 +106,10 @@ func (w *wrappedSSS) Check(ctx context.Context, req *Empty) (*Empty, error) {
 	return hookUnary(ctx, &w.hooks, "SSS.Check", w.service.Check, req)
 }
 
+func (w *wrappedSSS) Witness(ctx context.Context, req *Empty) (*Testimony, error) {
+	return hookUnary(ctx, &w.hooks, "SSS.Witness", w.service.Witness, req)
+}
+
 func (w *wrappedSSS) ChangeUser(ctx context.Context, req *UserChange) (*Empty, error) {
 	return hookUnary(ctx, &w.hooks, "SSS.ChangeUser", w.service.ChangeUser, req)
 }

@@ -4,12 +4,17 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
 // binding ties a catalog to the keys and instances that store it.
 type binding struct {
+	// format is the database's.
+	format int
+	// link is the hash of the catalog as it is sealed.
+	link    mask.Link
 	keys    *keyset
 	tables  map[TableID]*table
 	indexes map[IndexID]*index
@@ -26,10 +31,12 @@ type keying struct {
 
 type table struct {
 	*Table
-	keys    *keyset
-	strict  bool
-	indexes []*index
-	large   *instance
+	// position is the table's in the catalog, and format the database's.
+	position, format int
+	keys             *keyset
+	strict           bool
+	indexes          []*index
+	large            *instance
 	// identify is t.itemID, made once because a method value allocates.
 	identify scheme.Identify
 }
@@ -53,6 +60,7 @@ type instance struct {
 	wide    bool
 	trie    trie
 	headers headerCache
+	pages   pageCache
 }
 
 // wideLambda is where a header reaches tens of kilobytes.
@@ -81,13 +89,22 @@ func (b *binding) straggler() *table {
 	return nil
 }
 
+// oldest returns the oldest generation of keys that the catalog or a table is under.
+func (b *binding) oldest() uint32 {
+	oldest := b.keys.Generation
+	for _, t := range b.tables {
+		oldest = min(oldest, t.keys.Generation)
+	}
+	return oldest
+}
+
 // bind takes over a catalog that nobody else holds. A table with no keying gets a new one.
-func (db *DB) bind(ctx context.Context, c *Catalog, generation uint32, keyings map[TableID]keying) (*Catalog, error) {
+func (db *DB) bind(ctx context.Context, c *Catalog, format int, generation uint32, keyings map[TableID]keying) (*Catalog, error) {
 	keys, err := db.keys.get(ctx, generation)
 	if err != nil {
 		return nil, err
 	}
-	c.bound = &binding{keys: keys, tables: map[TableID]*table{}, indexes: map[IndexID]*index{}}
+	c.bound = &binding{format: format, keys: keys, tables: map[TableID]*table{}, indexes: map[IndexID]*index{}}
 	known := map[uint64]*instance{}
 	if current := db.current.Load(); current != nil {
 		for _, t := range current.bound.tables {
@@ -97,7 +114,7 @@ func (db *DB) bind(ctx context.Context, c *Catalog, generation uint32, keyings m
 		}
 	}
 	for i := range c.Tables {
-		t := &table{Table: &c.Tables[i], strict: c.Strict}
+		t := &table{Table: &c.Tables[i], position: i, format: format, strict: c.Strict}
 		h, ok := keyings[t.ID]
 		if !ok {
 			h = keying{generation, randomID()}
@@ -153,14 +170,17 @@ func (x *index) primary() bool { return x == x.table.indexes[0] }
 
 func (x *index) expendable() bool { return !x.Unique && !x.primary() }
 
-// seal returns the catalog as the IWS keeps it.
+// seal returns a catalog that nobody else holds as the IWS keeps it.
 func (c *Catalog) seal() *wire.Catalog {
 	keys := c.bound.keys
-	sealed := &wire.Catalog{Generation: keys.Generation, Sealed: keys.vault.Seal(c.encode(), catalogContext(c.Version))}
+	sealed := &wire.Catalog{Generation: keys.Generation, Sealed: keys.vault.SealAs(c.bound.format, c.encode(), catalogContext(c.Version))}
+	c.bound.link = mask.LinkOf(sealed.GetSealed())
 	for i := range c.Tables {
 		public := &wire.Table{Id: uint64(c.Tables[i].ID)}
 		for _, in := range c.bound.tables[c.Tables[i].ID].instances() {
-			public.Indexes = append(public.Indexes, in.id)
+			if public.Indexes = append(public.Indexes, in.id); c.bound.format >= 2 {
+				public.Indexes = append(public.Indexes, in.id|pagesBit)
+			}
 		}
 		sealed.Tables = append(sealed.Tables, public)
 	}

@@ -16,21 +16,23 @@ import (
 // CheckReport is what Check looked at and found.
 type CheckReport struct {
 	Tables, Indexes, Groups, Runs, Records, Rows int64
+	// Head is that of the snapshot that was checked.
+	Head Head
 	// Problems has the first problem of each damaged index.
 	Problems []string
 }
 
 // Check reads a whole snapshot. It verifies every record, that each value has
-// its group's τ of them, that each row lies under its own key, and that a
-// table's indexes hold the same rows. If there are problems, the error matches
-// ErrIntegrity.
+// its group's τ of them, that each row lies under its own key, that no two
+// share a unique one, and that a table's indexes hold the same rows. If there are
+// problems, the error matches ErrIntegrity.
 func (db *DB) Check(ctx context.Context) (CheckReport, error) {
 	tx, err := db.Begin(ctx)
 	if err != nil {
 		return CheckReport{}, err
 	}
 	defer tx.Close()
-	c := checker{tx: tx}
+	c := checker{tx: tx, CheckReport: CheckReport{Head: tx.Head()}}
 	for i := range tx.catalog.Tables {
 		if err := c.checkTable(ctx, &tx.catalog.Tables[i]); err != nil {
 			return c.CheckReport, err
@@ -119,6 +121,12 @@ func (c *checker) checkIndex(ctx context.Context, x *index, state *tableState, e
 	t, codec := x.table, scheme.Codec{Instance: x.store.keys}
 	var key []byte
 	err = c.checkInstance(ctx, x.store, state, t.identify, func(items []scheme.Item) error {
+		// A batch has whole groups, and each value's items side by side.
+		for i := 1; !x.expendable() && i < len(items); i++ {
+			if items[i].Label == items[i-1].Label {
+				return damaged("it is unique, and two rows have the same key")
+			}
+		}
 		return c.tx.visitRows(ctx, t, items, func(rows []value.Row) error {
 			for _, row := range rows {
 				var indexed bool
@@ -166,6 +174,9 @@ func (c *checker) checkInstance(ctx context.Context, in *instance, table *tableS
 	c.Records += found.Records
 	if found.ScanOnly = state.ScanOnly; err == nil && found.IndexSize != state.IndexSize {
 		return damaged("its size disagrees with the table's counters")
+	}
+	if err == nil && c.tx.proven() {
+		return c.tx.checkPages(ctx, in, state)
 	}
 	return err
 }

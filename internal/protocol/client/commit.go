@@ -80,7 +80,11 @@ func (tx *Tx) commit(ctx context.Context, tries int, noSync bool, prepare func(*
 		} else if err != nil {
 			return err
 		}
-		w := &writer{tx: tx, catalog: tx.catalog}
+		w := &writer{tx: tx, catalog: tx.catalog, format: tx.catalog.Format()}
+		w.stager.base = &wire.Base{Version: uint64(tx.version)}
+		if head := tx.Head(); head.Sealed() {
+			w.stager.base.Head = head.ID[:]
+		}
 		w.stager.db, w.stager.epoch, w.stager.noSync = tx.db, mask.Epoch(tx.lock.id.GetEpoch()), noSync
 		err := w.attempt(ctx, prepare)
 		if denied, ok := errors.AsType[*DeniedError](err); ok {
@@ -116,8 +120,10 @@ func (w *writer) attempt(ctx context.Context, prepare func(*writer) error) error
 		return err
 	}
 	tx := w.tx
-	_, err := tx.db.iws.Commit(ctx, wire.Messages(w.messages()...))
-	if err == nil {
+	reply, err := tx.db.iws.Commit(ctx, wire.Messages(w.messages()...))
+	if err == nil && Version(reply.GetVersion()) != tx.version+1 {
+		err = damaged("the IWS acknowledged another commit")
+	} else if err == nil {
 		err = pointReply.Hit()
 	}
 	if err != nil {
@@ -126,11 +132,28 @@ func (w *writer) attempt(ctx context.Context, prepare func(*writer) error) error
 		}
 	}
 	tx.lock.end()
+	return w.committed()
+}
+
+// committed moves the transaction, and all that the client knows, to the new version.
+func (w *writer) committed() error {
+	tx := w.tx
+	if err := tx.db.history.admitOwn(tx.Head(), w.manifest); err != nil {
+		return err
+	}
 	for _, e := range w.edits {
 		e.committed()
 	}
-	tx.advanceLedger(w)
-	tx.version, tx.catalog, tx.trees, tx.written = tx.version+1, tx.db.adopt(w.catalog), nil, w.tables
+	for i := 0; w.manifest == nil && i < len(w.tables); i++ {
+		// It fails only if a later commit has been seen, which is no fault here.
+		_ = tx.db.history.admitCounters(w.tables[i].table.ID, tx.version+1, tx.version+1)
+	}
+	next := w.committedLedger(tx.db.adopt(w.catalog))
+	if next.catalog == tx.catalog {
+		// A new schema may bring tables that the user cannot read, so then the IWS must be asked.
+		tx.db.publish(next)
+	}
+	tx.version, tx.catalog, tx.ledger, tx.trees, tx.written = next.version, next.catalog, next, nil, w.tables
 	return nil
 }
 
@@ -155,8 +178,10 @@ func (tx *Tx) resolve(ctx context.Context, cause error) error {
 	case err != nil:
 		// Neither is wrapped: a caller that saw "unavailable" might try again.
 		return fmt.Errorf("%w: read the data to see whether it was applied (commit: %s; asking again: %s)", ErrOutcomeUnknown, cause.Error(), err.Error())
-	case outcome.GetVersion() != 0:
+	case Version(outcome.GetVersion()) == tx.version+1:
 		return nil
+	case outcome.GetVersion() != 0:
+		return fmt.Errorf("%w: %w", ErrOutcomeUnknown, damaged("the IWS reports another commit's outcome"))
 	case errors.Is(cause, wire.ErrUnavailable):
 		return notApplied{tx.db.translate("IWS", cause)}
 	default:
@@ -166,12 +191,15 @@ func (tx *Tx) resolve(ctx context.Context, cause error) error {
 
 // messages cuts the commit into messages of bounded size.
 func (w *writer) messages() []*wire.CommitRequest {
-	last := &wire.CommitRequest{Epoch: uint64(w.stager.epoch), NoSync: w.stager.noSync}
+	last := &wire.CommitRequest{Epoch: uint64(w.stager.epoch), NoSync: w.stager.noSync, BaseVersion: uint64(w.tx.version)}
 	for _, te := range w.tables {
-		last.Counters = append(last.Counters, te.sealed)
+		last.Counters = append(last.Counters, te.entry.sealed)
 	}
 	if w.catalog != w.tx.catalog {
 		last.Catalog = w.catalog.seal()
+	}
+	if w.sealHead(); w.sealedHead != nil {
+		last.Epoch, last.Head = 0, &wire.Head{Epoch: last.GetEpoch(), Sealed: w.sealedHead}
 	}
 	messages, size := []*wire.CommitRequest{last}, 0
 	room := func(n int) *wire.CommitRequest {
@@ -184,7 +212,17 @@ func (w *writer) messages() []*wire.CommitRequest {
 	}
 	for _, e := range w.edits {
 		if e.cleared {
-			last.Clears = append(last.Clears, e.store.id)
+			if last.Clears = append(last.Clears, e.store.id); w.format >= 2 {
+				last.Clears = append(last.Clears, e.store.id|pagesBit)
+			}
+		}
+		for _, page := range e.pages {
+			m, index := room(len(page.sealed)), e.store.id|pagesBit
+			if page.sealed == nil {
+				m.Deletes = append(m.Deletes, &wire.GroupRef{Index: index, Prefix: uint64(page.node)})
+			} else {
+				m.Puts = append(m.Puts, &wire.Group{Index: index, Prefix: uint64(page.node), Header: page.sealed})
+			}
 		}
 		for _, ref := range e.deletes {
 			m := room(0)

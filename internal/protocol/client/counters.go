@@ -5,6 +5,8 @@ import (
 	"errors"
 	"strconv"
 
+	"github.com/pmcdb/pmcdb/internal/protocol/hashtree"
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
@@ -48,6 +50,8 @@ type instanceState struct {
 	digest scheme.Digest
 	// root is that of the ordered index whose nodes the instance holds.
 	root []byte
+	// top is the first page of the hash tree over the headers, from format 2 on.
+	top hashtree.Page
 }
 
 // tally counts a group in, or with sign -1 out.
@@ -74,15 +78,10 @@ func (tx *Tx) Counters(ctx context.Context, id TableID) (Counters, error) {
 // Stamp returns a table's stamp at the snapshot, or after Commit the one
 // committed. It makes no call, and returns the zero Stamp where it would need one.
 func (tx *Tx) Stamp(id TableID) Stamp {
-	t, entry := tx.catalog.bound.tables[id], tx.ledger.entry(id)
-	if t == nil || entry == nil {
-		return Stamp{}
+	if state := tx.stateAtHand(id); state != nil {
+		return state.summary.Stamp
 	}
-	state, err := entry.open(t)
-	if err != nil {
-		return Stamp{}
-	}
-	return state.summary.Stamp
+	return Stamp{}
 }
 
 // summarise completes a state, which is read-only from then on.
@@ -97,31 +96,34 @@ func (s *tableState) summarise(t *table) {
 var errNoTable = errors.New("client: the catalog has no such table or index")
 
 // table returns a table with its state at the snapshot, which is read-only.
-func (tx *Tx) table(ctx context.Context, id TableID) (*table, *tableState, error) {
-	t := tx.catalog.bound.tables[id]
+func (v *view) table(ctx context.Context, id TableID) (*table, *tableState, error) {
+	t := v.catalog.bound.tables[id]
 	if t == nil {
 		return nil, nil, errNoTable
 	}
-	entry, err := tx.entryOf(ctx, t)
+	entry, err := v.entryOf(ctx, t)
 	if err != nil {
 		return nil, nil, err
 	}
-	state, err := entry.open(t)
+	state, err := v.open(t, entry)
 	if err != nil {
-		tx.db.ledger.Store(nil)
+		v.db.ledger.Store(nil)
 		return nil, nil, err
 	}
 	return t, state, nil
 }
 
 func (t *table) openState(sealed *wire.Counters) (*tableState, error) {
-	plain, err := t.keys.vault.Open(sealed.GetSealed(), countersContext(t.ID, Version(sealed.GetVersion())), "a table's counters")
-	if errors.Is(err, ErrWrongKey) {
+	plain, format, err := t.keys.vault.OpenAny(sealed.GetSealed(), countersContext(t.ID, Version(sealed.GetVersion())), "a table's counters")
+	switch {
+	case errors.Is(err, ErrWrongKey):
 		return nil, damaged("a table's counters are under other keys")
-	} else if err != nil {
+	case err != nil:
 		return nil, err
+	case format != t.format:
+		return nil, damaged("a table's counters have another format than the catalog")
 	}
-	state, err := decodeState(plain)
+	state, err := decodeState(plain, format)
 	if err != nil {
 		return nil, err
 	}
@@ -139,11 +141,16 @@ func countersContext(table TableID, version Version) string {
 }
 
 func (t *table) sealState(s *tableState, version Version) *wire.Counters {
-	return &wire.Counters{Table: uint64(t.ID), Version: uint64(version), Sealed: t.keys.vault.Seal(s.encode(t.instances()), countersContext(t.ID, version))}
+	sealed := t.keys.vault.SealAs(t.format, s.encode(t.instances(), t.format), countersContext(t.ID, version))
+	return &wire.Counters{Table: uint64(t.ID), Version: uint64(version), Sealed: sealed}
 }
 
-func (s *tableState) encode(instances []*instance) []byte {
-	e := make(encoder, 0, 512)
+func (s *tableState) encode(instances []*instance, format int) []byte {
+	size := 512
+	for _, state := range s.instances {
+		size += 64 + len(state.root) + len(state.top)
+	}
+	e := make(encoder, 0, size)
 	e.number(uint64(s.rows))
 	e.bytes(s.meta)
 	e.count(len(instances))
@@ -157,19 +164,27 @@ func (s *tableState) encode(instances []*instance) []byte {
 		e = append(e, state.digest[:]...)
 		e.bytes(state.root)
 	}
+	for i := 0; format >= 2 && i < len(instances); i++ {
+		e.bytes(s.instances[instances[i].id].top)
+	}
 	return e.padded()
 }
 
-func decodeState(plain []byte) (*tableState, error) {
+func decodeState(plain []byte, format int) (*tableState, error) {
 	d := &decoder{rest: plain}
 	s := &tableState{rows: int64(d.number()), meta: d.bytes(), instances: map[uint64]instanceState{}}
+	var ids []uint64
 	d.list(func() {
 		id := d.number()
 		state := instanceState{IndexSize: IndexSize{int64(d.number()), int64(d.number()), int64(d.number()), d.flag()}}
-		copy(state.digest[:], d.take(len(state.digest)))
-		state.root = d.bytes()
-		s.instances[id] = state
+		state.digest, state.root = d.hash(), d.bytes()
+		s.instances[id], ids = state, append(ids, id)
 	})
+	for i := 0; format >= 2 && i < len(ids); i++ {
+		state := s.instances[ids[i]]
+		state.top = d.bytes()
+		s.instances[ids[i]], d.failed = state, d.failed || !state.top.Valid(mask.Root)
+	}
 	if d.failed || s.rows < 0 {
 		return nil, damaged("a table's counters are malformed")
 	}

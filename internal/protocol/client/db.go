@@ -6,19 +6,21 @@
 // groups.go reads its groups whole, and edit.go changes it. The rest turns rows
 // into items and back, and ties the instances together in one commit.
 //
-// Nothing that a server says is believed until a seal has confirmed it.
+// Nothing that a server says is believed until a seal has confirmed it. From
+// format 2 on it must also be current: history.go ties each head to the last,
+// head.go the catalog and counters to the head, and proof.go each group to the counters.
 package client
 
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
@@ -40,6 +42,15 @@ const (
 type Options struct {
 	// Strict makes Create choose the paper's stricter behaviour, for good.
 	Strict bool
+	// Format is the one that Create gives a new database. The default is the
+	// newest that the servers know.
+	Format int
+	// OldestKeys is the oldest generation of keys under which anything is accepted.
+	OldestKeys uint32
+	// Retired, unless nil, hears when nothing is left under the generations before oldest.
+	Retired func(oldest uint32)
+	// Salvage opens a database whose head is damaged. Such a DB serves only for DB.Salvage.
+	Salvage bool
 	// Keys fetches a generation of keys that the database names and the DB lacks.
 	Keys KeySource
 	// GroupLimit is the size of a group, in bytes, past which a non-unique
@@ -63,40 +74,15 @@ type DB struct {
 	iws     wire.IWS
 	options Options
 	keys    *keyring
-	// current is the newest catalog seen. It is replaced only under mu.
+	// current is the newest catalog seen.
 	current atomic.Pointer[Catalog]
 	ledger  atomic.Pointer[ledger]
+	history history
 	// shared is the pin that new transactions may join, if any.
 	shared atomic.Pointer[pin]
 
 	mu     sync.Mutex
 	leases map[*lease]struct{}
-}
-
-// Open opens an existing database. It writes nothing, so ErrNoDatabase and
-// ErrWrongKey leave the servers as they were.
-func Open(ctx context.Context, servers Servers, keys scheme.Keys, options Options) (*DB, error) {
-	db := newDB(servers, keys, options)
-	if err := db.open(ctx); err != nil {
-		return nil, err
-	}
-	return db, nil
-}
-
-// Create is Open, after creating the database if there is none, which takes
-// the admin. Of several that race, one creates it and the others open it.
-func Create(ctx context.Context, servers Servers, keys scheme.Keys, options Options) (*DB, error) {
-	db := newDB(servers, keys, options)
-	err := db.open(ctx)
-	if errors.Is(err, ErrNoDatabase) {
-		if err = db.create(ctx, keys); err == nil || errors.Is(err, ErrStale) {
-			err = db.open(ctx)
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	return db, nil
 }
 
 func newDB(servers Servers, keys scheme.Keys, options Options) *DB {
@@ -117,40 +103,6 @@ func (db *DB) fetchKeys(ctx context.Context, generation uint32) (keys scheme.Key
 		return err
 	})
 	return keys, err
-}
-
-// openPatience is short, because a server that was never reached is more often
-// misnamed than restarting.
-const openPatience = 2 * time.Second
-
-func (db *DB) open(ctx context.Context) error {
-	patience := db.options.Patience
-	db.options.Patience = min(patience, openPatience)
-	defer func() { db.options.Patience = patience }()
-	err := db.call(ctx, "SSS", func() error {
-		_, err := db.sss.Check(ctx, &wire.Empty{})
-		return err
-	})
-	if err == nil {
-		_, err = db.Catalog(ctx)
-	}
-	return err
-}
-
-func (db *DB) create(ctx context.Context, keys scheme.Keys) error {
-	empty, err := db.bind(ctx, &Catalog{Version: emptyVersion, Strict: db.options.Strict}, keys.Generation, nil)
-	if err != nil {
-		return err
-	}
-	tx := &Tx{view: view{db, empty, emptyVersion}}
-	defer tx.Close()
-	if err := tx.Lock(ctx, 2*wire.LockTTL); err != nil {
-		return err
-	}
-	if err := db.setKey(ctx, keys.Generation, keys.S2[:]); err != nil {
-		return err
-	}
-	return tx.Commit(ctx, Changes{Catalog: empty})
 }
 
 func (db *DB) setKey(ctx context.Context, generation uint32, s2 []byte) error {
@@ -207,7 +159,7 @@ func (db *DB) Head(ctx context.Context, tables ...TableID) (Version, *Catalog, e
 // emptyVersion is the version of servers that have seen no commit.
 const emptyVersion = 1
 
-// catalogOf returns a snapshot's catalog. known is the one that its request named.
+// catalogOf returns the newest snapshot's catalog, not yet adopted. known is the one that its request named.
 func (db *DB) catalogOf(ctx context.Context, s *wire.Snapshot, known *Catalog) (*Catalog, error) {
 	version := Version(s.GetSchemaVersion())
 	switch {
@@ -217,37 +169,50 @@ func (db *DB) catalogOf(ctx context.Context, s *wire.Snapshot, known *Catalog) (
 		return nil, damaged("the IWS has lost the catalog")
 	case known != nil && known.Version == version:
 		return known, nil
+	case known != nil && version < known.Version:
+		return nil, rolledBack("the IWS shows the schema of version %d, after that of version %d was seen", version, known.Version)
 	}
-	plain, keys, err := db.keys.open(ctx, s.GetCatalog().GetSealed(), catalogContext(version), "the catalog")
+	sealed := s.GetCatalog().GetSealed()
+	o, err := db.keys.open(ctx, sealed, catalogContext(version), "the catalog")
 	if err != nil {
 		return nil, err
 	}
-	if known != nil && keys.Generation < known.bound.keys.Generation && version > known.Version {
+	if known != nil && o.keys.Generation < known.bound.keys.Generation {
 		return nil, damaged("the catalog is sealed under retired keys")
 	}
-	catalog, keyings, err := decodeCatalog(plain)
+	catalog, keyings, err := decodeCatalog(o.plain)
 	if err != nil {
 		return nil, err
 	}
 	catalog.Version = version
-	if catalog, err = db.bind(ctx, catalog, keys.Generation, keyings); err != nil {
+	if catalog, err = db.bind(ctx, catalog, o.format, o.keys.Generation, keyings); err != nil {
 		return nil, err
 	}
-	return db.adopt(catalog), nil
+	if oldest := catalog.bound.oldest(); oldest < db.options.OldestKeys {
+		return nil, rolledBack("the IWS shows data under generation %d of the keys, and this profile has seen those before %d retired",
+			oldest, db.options.OldestKeys)
+	}
+	catalog.bound.link = mask.LinkOf(sealed)
+	return catalog, nil
 }
 
 func catalogContext(version Version) string { return fmt.Sprintf("catalog/%d", version) }
 
-// adopt remembers a catalog if it is the newest, and returns the one copy to use.
+// adopt remembers a verified catalog if it is the newest, and returns the one copy to use.
 func (db *DB) adopt(catalog *Catalog) *Catalog {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	current := db.current.Load()
-	if current != nil && current.Version == catalog.Version {
-		return current
+	for {
+		current := db.current.Load()
+		switch {
+		case current != nil && current.Version == catalog.Version:
+			return current
+		case current != nil && current.Version > catalog.Version:
+			return catalog
+		case db.current.CompareAndSwap(current, catalog):
+			oldest := catalog.bound.oldest()
+			if db.options.Retired != nil && oldest > max(db.options.OldestKeys, 1) && (current == nil || oldest > current.bound.oldest()) {
+				db.options.Retired(oldest)
+			}
+			return catalog
+		}
 	}
-	if current == nil || current.Version < catalog.Version {
-		db.current.Store(catalog)
-	}
-	return catalog
 }

@@ -21,6 +21,7 @@ type edit struct {
 	state   instanceState
 	puts    []*wire.Group
 	deletes []*wire.GroupRef
+	pages   []writtenPage
 }
 
 // draft is a group to write, with the stored runs that it keeps.
@@ -176,8 +177,11 @@ func (e *edit) seal(ctx context.Context, drafts []draft) error {
 	return e.w.stager.add(ctx, p)
 }
 
-// committed tells the trie about the splits that have now happened.
+// committed tells the trie about the splits that have now happened, and keeps the new pages.
 func (e *edit) committed() {
+	for _, written := range e.pages {
+		e.store.pages.put(written.node, written.knownPage)
+	}
 	for _, put := range e.puts {
 		if node := mask.Prefix(put.GetPrefix()); node.Depth() < mask.MaxDepth {
 			e.store.trie.reach(node)

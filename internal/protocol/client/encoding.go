@@ -61,6 +61,11 @@ func (d *decoder) count() int { return int(d.unsigned(4)) }
 
 func (d *decoder) flag() bool { return d.unsigned(1) != 0 }
 
+func (d *decoder) hash() (h [16]byte) {
+	copy(h[:], d.take(len(h)))
+	return h
+}
+
 func (d *decoder) bytes() []byte {
 	if b := d.take(d.count()); len(b) > 0 {
 		return b

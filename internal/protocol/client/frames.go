@@ -100,11 +100,11 @@ func newFrameReader(ctx context.Context, in io.Reader, ring *keyring) (*frameRea
 	if err != nil {
 		return nil, err
 	}
-	plain, keys, err := ring.open(ctx, envelope, r.nextContext(), "the backup")
+	first, err := ring.open(ctx, envelope, r.nextContext(), "the backup")
 	if err != nil {
 		return nil, err
 	}
-	r.vault, r.plain, r.last = keys.vault, plain, len(plain) < frameSize
+	r.vault, r.plain, r.last = first.keys.vault, first.plain, len(first.plain) < frameSize
 	return r, nil
 }
 

@@ -37,26 +37,58 @@ func batchGroups(groups []group) [][]group {
 	})
 }
 
-// groups returns the IWS's answer for each node.
+// groups returns the IWS's answer for each node. In format 2 they are proven current.
 func (v *view) groups(ctx context.Context, in *instance, nodes []mask.Prefix) ([]*wire.Group, error) {
-	all := make([]*wire.Group, 0, len(nodes))
-	for chunk := range slices.Chunk(nodes, wire.MaxItems) {
-		request, start := &wire.GroupsRequest{Version: uint64(v.version)}, len(all)
-		for _, node := range chunk {
-			request.Groups = append(request.Groups, &wire.GroupRef{Index: in.id, Prefix: uint64(node)})
+	refs := make([]*wire.GroupRef, len(nodes))
+	for i, node := range nodes {
+		refs[i] = &wire.GroupRef{Index: in.id, Prefix: uint64(node), Proof: v.askProof(&wire.Proof{}, in, node)}
+	}
+	stored, offered, err := v.askGroups(ctx, refs)
+	if err != nil || !v.proven() {
+		return stored, err
+	}
+	codec := scheme.Codec{Instance: in.keys}
+	for i, g := range stored {
+		proven, err := v.prove(ctx, in, nodes[i], offered)
+		switch {
+		case err != nil:
+		case proven.Group == 0:
+			stored[i] = &wire.Group{Prefix: uint64(nodes[i]), Split: proven.Split}
+		case g.GetSplit():
+			err = damaged("the IWS says that a group has split, and it has not")
+		default:
+			err = checkGroup(proven, g, codec.Digest(g.GetHeader()))
 		}
-		err := v.db.call(ctx, "IWS", func() error {
-			all = all[:start]
-			return v.db.iws.Groups(ctx, request, gather(&all, start+len(chunk)))
-		})
 		if err != nil {
 			return nil, err
 		}
+	}
+	return stored, nil
+}
+
+// askGroups returns one unverified answer for each reference, and the pages that came with them.
+func (v *view) askGroups(ctx context.Context, refs []*wire.GroupRef) (all []*wire.Group, offered offer, err error) {
+	all = make([]*wire.Group, 0, len(refs))
+	for chunk := range slices.Chunk(refs, wire.MaxItems) {
+		request, start := &wire.GroupsRequest{Version: uint64(v.version), Groups: chunk}, len(all)
+		take := gather(&all, start+len(chunk))
+		err := v.db.call(ctx, "IWS", func() error {
+			all = all[:start]
+			return v.db.iws.Groups(ctx, request, func(batch *wire.GroupBatch) error {
+				if offered.add(batch.GetPages()); len(offered) > len(refs)*mask.MaxDepth/mask.PageLevels {
+					return damaged("the IWS sent a page too many")
+				}
+				return take(batch)
+			})
+		})
+		if err != nil {
+			return nil, nil, err
+		}
 		if len(all) != start+len(chunk) {
-			return nil, damaged("the IWS left out a group")
+			return nil, nil, damaged("the IWS left out a group")
 		}
 	}
-	return all, nil
+	return all, offered, nil
 }
 
 func gather(groups *[]*wire.Group, most int) wire.Send[wire.GroupBatch] {
@@ -127,7 +159,7 @@ func (v *view) list(ctx context.Context, in *instance, state instanceState) ([]*
 // listSince returns the groups that the IWS says were written after a version.
 // They are in order and do not overlap, but are not yet verified.
 func (v *view) listSince(ctx context.Context, in *instance, state instanceState, since Version) ([]*wire.Group, error) {
-	request := &wire.ListRequest{Version: uint64(v.version), Index: in.id, HaveVersion: uint64(since)}
+	request := &wire.ListRequest{Version: uint64(v.version), Index: in.id, HaveVersion: uint64(since), ChangesOnly: since != 0}
 	var all []*wire.Group
 	err := v.db.call(ctx, "IWS", func() error {
 		all = all[:0]

@@ -21,6 +21,7 @@ type headerCache struct {
 // knownHeader is immutable.
 type knownHeader struct {
 	version uint64
+	digest  scheme.Digest
 	header  scheme.Header
 }
 
@@ -49,6 +50,7 @@ func (in *instance) remember(codec *scheme.Codec, g *wire.Group) (*knownHeader, 
 	if err := in.openHeader(codec, &known.header, g); err != nil {
 		return nil, err
 	}
+	known.digest = codec.Digest(g.GetHeader())
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if old := c.byNode[node]; old != nil {
@@ -95,6 +97,16 @@ func (v *view) preload(ctx context.Context, codec *scheme.Codec, targets []targe
 		if known == nil || len(targets)*len(known.header.Values) > cachedValues {
 			wanted[t.store] = append(wanted[t.store], scheme.Item{Label: t.label})
 		}
+	}
+	if len(wanted) > 0 && v.version == 0 && v.proven() {
+		// A proof takes a version.
+		tx, err := v.db.Peek(ctx)
+		if err != nil {
+			return err
+		} else if tx.catalog.Version != v.catalog.Version {
+			return ErrSchemaChanged
+		}
+		*v = tx.view
 	}
 	for in, items := range wanted {
 		scheme.Sort(items)

@@ -59,26 +59,31 @@ func (r *keyring) get(ctx context.Context, generation uint32) (*keyset, error) {
 	return r.add(keys), nil
 }
 
+// opened is an envelope's content, and the keys that opened it.
+type opened struct {
+	plain  []byte
+	format int
+	keys   *keyset
+}
+
 // open opens an envelope with the keys that it names.
-func (r *keyring) open(ctx context.Context, envelope []byte, sealedFor, what string) ([]byte, *keyset, error) {
+func (r *keyring) open(ctx context.Context, envelope []byte, sealedFor, what string) (o opened, err error) {
 	generation, err := scheme.Generation(envelope)
 	if err != nil {
-		return nil, nil, err
+		return o, err
 	}
-	set, err := r.get(ctx, generation)
-	if err == nil {
-		var plain []byte
-		if plain, err = set.vault.Open(envelope, sealedFor, what); !errors.Is(err, ErrWrongKey) {
-			return plain, set, err
+	if o.keys, err = r.get(ctx, generation); err == nil {
+		if o.plain, o.format, err = o.keys.vault.OpenAny(envelope, sealedFor, what); !errors.Is(err, ErrWrongKey) {
+			return o, err
 		}
 	}
 	// If other keys recognise the envelope, its generation is what is damaged.
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, other := range r.sets {
-		if _, otherErr := other.vault.Open(envelope, sealedFor, what); errors.Is(otherErr, ErrIntegrity) {
-			return nil, nil, otherErr
+		if _, _, otherErr := other.vault.OpenAny(envelope, sealedFor, what); errors.Is(otherErr, ErrIntegrity) {
+			return o, otherErr
 		}
 	}
-	return nil, nil, err
+	return o, err
 }

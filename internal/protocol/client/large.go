@@ -66,7 +66,7 @@ func (w *writer) editLarge(ctx context.Context, t *table, e *edit, d *delta) err
 		}
 		var codec scheme.Codec
 		for _, g := range wholeGroups(stored) {
-			if g.stored.GetVersion() == 0 {
+			if len(g.stored.GetHeader()) == 0 {
 				continue
 			}
 			if err := t.large.openHeader(&codec, &g.header, g.stored); err != nil {

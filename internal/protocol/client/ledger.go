@@ -10,127 +10,186 @@ import (
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
-// ledger is the sealed counters of the tables that the user may read, at one
-// version. It is immutable. The DB keeps the last, so that a new snapshot
-// brings only those that have changed, however many tables there are.
+// ledger is what is known of one version: its head, its catalog, and the sealed
+// counters of some or all of the tables that the user may read. It is immutable. The
+// DB keeps the last, so that a new snapshot brings only what has changed.
 type ledger struct {
-	version, schemaVersion uint64
-	grants                 []*wire.Grant
-	counters               map[TableID]*ledgerEntry
+	version Version
+	// manifest is nil in format 1.
+	manifest *manifest
+	catalog  *Catalog
+	grants   []*wire.Grant
+	counters map[TableID]*ledgerEntry
 }
 
 // ledgerEntry is one table's counters. Ledgers share it until the table
 // changes, so that it is opened once.
 type ledgerEntry struct {
 	sealed *wire.Counters
+	link   mask.Link
 	opened atomic.Pointer[tableState]
 }
 
-func (e *ledgerEntry) open(t *table) (*tableState, error) {
-	if state := e.opened.Load(); state != nil {
-		return state, nil
-	}
-	state, err := t.openState(e.sealed)
-	if err == nil {
-		e.opened.Store(state)
-	}
-	return state, err
+func newEntry(sealed *wire.Counters) *ledgerEntry {
+	return &ledgerEntry{sealed: sealed, link: mask.LinkOf(sealed.GetSealed())}
 }
 
-// entry returns nil if l is nil or lacks the table.
-func (l *ledger) entry(id TableID) *ledgerEntry {
-	if l == nil {
-		return nil
-	}
-	return l.counters[id]
-}
-
-func newLedger(s *wire.Snapshot, unchanged map[TableID]*ledgerEntry) *ledger {
-	l := &ledger{s.GetVersion(), s.GetSchemaVersion(), s.GetGrants(), make(map[TableID]*ledgerEntry, len(unchanged))}
-	maps.Copy(l.counters, unchanged)
+// with returns a ledger that has a snapshot's counters, and the given ones for other tables.
+func (l *ledger) with(s *wire.Snapshot, unchanged map[TableID]*ledgerEntry) *ledger {
+	next := *l
+	next.grants, next.counters = s.GetGrants(), make(map[TableID]*ledgerEntry, len(unchanged))
+	maps.Copy(next.counters, unchanged)
 	for _, c := range s.GetCounters() {
-		l.counters[TableID(c.GetTable())] = &ledgerEntry{sealed: c}
+		next.counters[TableID(c.GetTable())] = newEntry(c)
 	}
-	return l
+	return &next
 }
 
-// leadsTo reports whether a snapshot's counters are all that l lacks: no table
-// has gone, and none has become readable or unreadable.
-func (l *ledger) leadsTo(s *wire.Snapshot) bool {
-	return l.version <= s.GetVersion() && l.schemaVersion == s.GetSchemaVersion() &&
-		slices.EqualFunc(l.grants, s.GetGrants(), func(a, b *wire.Grant) bool {
-			return a.GetAccess() == b.GetAccess() && a.GetTable() == b.GetTable()
-		})
+// knowledge is what the client had when it made a request. The reply is judged
+// by it, since other replies may come in meanwhile.
+type knowledge struct {
+	// catalog and ledger may be nil.
+	catalog *Catalog
+	ledger  *ledger
+	head    Head
 }
 
-// follow returns the ledger of a snapshot whose request named l's version, or
-// nil if it has to be read afresh.
-func (l *ledger) follow(s *wire.Snapshot) *ledger {
-	switch {
-	case l == nil:
-		return newLedger(s, nil)
-	case !l.leadsTo(s):
-		return nil
-	case l.version == s.GetVersion():
-		return l
-	default:
-		return newLedger(s, l.counters)
+// knowledge reads the head last, so that it is at least as new as the rest.
+func (db *DB) knowledge() knowledge {
+	return knowledge{db.current.Load(), db.ledger.Load(), db.history.head()}
+}
+
+// accept verifies the newest snapshot, whose catalog has been opened, and returns its ledger.
+func (db *DB) accept(known knowledge, s *wire.Snapshot, catalog *Catalog) (*ledger, error) {
+	last, version := known.ledger, Version(s.GetVersion())
+	// The last counters serve if no table has gone, and none has become readable or unreadable.
+	follows := last != nil && last.catalog == catalog && slices.EqualFunc(last.grants, s.GetGrants(), func(a, b *wire.Grant) bool {
+		return a.GetAccess() == b.GetAccess() && a.GetTable() == b.GetTable()
+	})
+	if follows && last.version == version {
+		return last, nil
 	}
+	m, err := db.admit(known, s, catalog)
+	if err != nil {
+		return nil, err
+	}
+	var unchanged map[TableID]*ledgerEntry
+	if follows {
+		unchanged = last.counters
+	}
+	next := (&ledger{version: version, manifest: m, catalog: db.adopt(catalog)}).with(s, unchanged)
+	db.publish(next)
+	return next, nil
 }
 
-// advanceLedger moves the transaction to the version that w has committed.
-func (tx *Tx) advanceLedger(w *writer) {
-	next := &ledger{version: uint64(tx.version) + 1, schemaVersion: uint64(w.catalog.Version), counters: map[TableID]*ledgerEntry{}}
-	// A new schema may bring tables that the user cannot read, so the IWS must be asked.
-	complete := tx.ledger != nil && w.catalog == tx.catalog
-	if tx.ledger != nil {
-		next.grants = tx.ledger.grants
-		for id, entry := range tx.ledger.counters {
-			if complete {
-				next.counters[id] = entry
-			} else {
-				next.counters[id] = &ledgerEntry{sealed: entry.sealed}
-			}
+// admit returns a snapshot's manifest, having tied it to the catalog and to the history.
+func (db *DB) admit(known knowledge, s *wire.Snapshot, catalog *Catalog) (*manifest, error) {
+	version := Version(s.GetVersion())
+	if db.options.Salvage {
+		// A head that is sound still tells current counters from old ones.
+		if m, err := catalog.openHead(s); err == nil && m.check(catalog) == nil {
+			return m, nil
+		}
+		return nil, nil //nolint:nilnil // as in format 1
+	}
+	if last := known.ledger; last != nil && last.version == version {
+		return last.manifest, last.manifest.check(catalog)
+	}
+	m, err := catalog.openHead(s)
+	if err == nil {
+		err = m.check(catalog)
+	}
+	if err == nil {
+		err = db.history.admit(known.head, version, m, s.GetLinks())
+	}
+	return m, err
+}
+
+// publish keeps a ledger for the next request, unless a newer one is kept.
+func (db *DB) publish(l *ledger) {
+	for last := db.ledger.Load(); last == nil || last.version <= l.version; last = db.ledger.Load() {
+		if db.ledger.CompareAndSwap(last, l) {
+			return
 		}
 	}
+}
+
+// committedLedger returns the ledger of the state that w has committed, with the catalog as adopted.
+func (w *writer) committedLedger(catalog *Catalog) *ledger {
+	base := w.tx.ledger
+	next := &ledger{version: base.version + 1, manifest: w.manifest, catalog: catalog, grants: base.grants}
+	next.counters = make(map[TableID]*ledgerEntry, len(base.counters))
+	for id, entry := range base.counters {
+		if catalog != base.catalog {
+			// It is checked against the new catalog when it is opened again.
+			entry = &ledgerEntry{sealed: entry.sealed, link: entry.link}
+		}
+		next.counters[id] = entry
+	}
 	for _, te := range w.tables {
-		entry := &ledgerEntry{sealed: te.sealed}
-		entry.opened.Store(te.new)
-		next.counters[te.table.ID] = entry
+		next.counters[te.table.ID] = te.entry
 	}
-	if complete {
-		tx.db.ledger.CompareAndSwap(tx.ledger, next)
-	}
-	tx.ledger = next
+	return next
 }
 
 // reload reads all the snapshot's counters.
-func (tx *Tx) reload(ctx context.Context) error {
-	s, err := tx.db.snapshot(ctx, &wire.BeginRequest{Version: uint64(tx.version), HaveSchemaVersion: uint64(tx.catalog.Version)})
+func (v *view) reload(ctx context.Context) error {
+	s, err := v.db.snapshot(ctx, &wire.BeginRequest{Version: uint64(v.version), HaveSchemaVersion: uint64(v.catalog.Version)})
 	if err != nil {
 		return err
 	}
-	if Version(s.GetVersion()) != tx.version {
+	if Version(s.GetVersion()) != v.version {
 		return damaged("the IWS answered for another version")
 	}
-	tx.ledger = newLedger(s, nil)
-	tx.db.ledger.Store(tx.ledger)
+	v.ledger = v.ledger.with(s, nil)
+	v.db.publish(v.ledger)
 	return nil
 }
 
 // entryOf returns a table's counters, or a *DeniedError.
-func (tx *Tx) entryOf(ctx context.Context, t *table) (*ledgerEntry, error) {
-	if tx.ledger.entry(t.ID) == nil {
-		if err := tx.reload(ctx); err != nil {
-			return nil, err
-		}
+func (v *view) entryOf(ctx context.Context, t *table) (*ledgerEntry, error) {
+	if entry := v.ledger.counters[t.ID]; entry != nil {
+		return entry, nil
 	}
-	if c := tx.ledger.counters[t.ID]; c != nil {
-		return c, nil
+	if err := v.reload(ctx); err != nil {
+		return nil, err
+	}
+	if entry := v.ledger.counters[t.ID]; entry != nil {
+		return entry, nil
 	}
 	// The IWS leaves out what the user may not read. Asking for the table tells that from loss.
-	if _, err := tx.shape(ctx, t.large, mask.Root); err != nil {
+	if _, err := v.shape(ctx, t.large, mask.Root); err != nil {
 		return nil, err
 	}
 	return nil, damaged("the IWS has lost a table's counters")
+}
+
+// open returns the state in an entry, if that is the table's at the view's ledger.
+func (v *view) open(t *table, entry *ledgerEntry) (*tableState, error) {
+	m := v.ledger.manifest
+	if m != nil && m.counters[t.position] != entry.link {
+		return nil, damaged("a table's counters are not those that the head names")
+	}
+	if state := entry.opened.Load(); state != nil {
+		return state, nil
+	}
+	state, err := t.openState(entry.sealed)
+	if err == nil && m == nil {
+		err = v.db.history.admitCounters(t.ID, Version(entry.sealed.GetVersion()), v.ledger.version)
+	}
+	if err != nil {
+		return nil, err
+	}
+	entry.opened.Store(state)
+	return state, nil
+}
+
+// stateAtHand returns a table's state, or nil if that would take a call or is damaged.
+func (v *view) stateAtHand(id TableID) *tableState {
+	t, entry := v.catalog.bound.tables[id], v.ledger.counters[id]
+	if t == nil || entry == nil {
+		return nil
+	}
+	state, _ := v.open(t, entry)
+	return state
 }

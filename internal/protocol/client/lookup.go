@@ -20,11 +20,12 @@ type Probe struct {
 // Lookup answers a batch of probes at the newest version, in two round trips,
 // and pins nothing. It returns ErrSchemaChanged if catalog is not the newest.
 func (db *DB) Lookup(ctx context.Context, catalog *Catalog, probes []Probe) ([][]value.Row, error) {
-	v := view{db: db, catalog: catalog}
+	v := view{db: db, catalog: catalog, ledger: db.ledger.Load()}
 	if catalog.bound == nil {
 		return nil, ErrSchemaChanged
 	}
-	if slices.ContainsFunc(probes, catalog.needsTree) {
+	noBase := v.proven() && (v.ledger == nil || v.ledger.catalog != catalog)
+	if noBase || slices.ContainsFunc(probes, catalog.needsTree) {
 		return db.lookupInSnapshot(ctx, catalog, probes)
 	}
 	rows, err := v.lookup(ctx, probes)

@@ -212,7 +212,7 @@ func (x *index) withKey(rows []value.Row, key []value.Value) []value.Row {
 	})
 }
 
-// lookupInSnapshot is DB.Lookup for probes that need a tree. It pins a snapshot
+// lookupInSnapshot is DB.Lookup where a snapshot must come first. It pins it
 // only if commits overtake it.
 func (db *DB) lookupInSnapshot(ctx context.Context, catalog *Catalog, probes []Probe) ([][]value.Row, error) {
 	try := func(begin func(context.Context) (*Tx, error)) ([][]value.Row, error) {

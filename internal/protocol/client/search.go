@@ -27,6 +27,7 @@ type target struct {
 type search struct {
 	target *target
 	lookup wire.Lookup
+	proof  wire.Proof
 	query  wire.Query
 	blind  mask.Blind
 	masked mask.Query
@@ -115,19 +116,28 @@ func (s *searcher) run(ctx context.Context, v *view) error {
 // round makes the two round trips for one batch of targets. It leaves those
 // whose groups have split, and returns the nodes at which they did.
 func (s *searcher) round(ctx context.Context, v *view, targets []target) (split map[*instance][]mask.Prefix, err error) {
-	s.ask(v.version, targets)
+	var known knowledge
+	s.lookups.HaveVersion, s.lookups.HaveHead = 0, 0
+	if v.version == 0 {
+		known = knowledge{v.catalog, v.ledger, v.db.history.head()}
+		if v.proven() {
+			s.lookups.HaveVersion, s.lookups.HaveHead = uint64(v.ledger.version), uint64(known.head.Version)
+		}
+	}
+	s.ask(v, targets)
 	defer s.forget()
 	reply, err := v.db.iws.Lookup(ctx, &s.lookups)
+	if err == nil && v.version == 0 {
+		err = v.settle(known, reply)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if v.version == 0 && Version(reply.GetSchemaVersion()) != v.catalog.Version {
-		return nil, ErrSchemaChanged
-	}
-	if len(reply.GetOpenings()) != len(s.asked) || v.version != 0 && Version(reply.GetVersion()) != v.version {
+	if len(reply.GetOpenings()) != len(s.asked) || Version(reply.GetVersion()) != v.version {
 		return nil, damaged("the IWS answered another lookup")
 	}
-	v.version = Version(reply.GetVersion())
+	var offered offer
+	offered.add(reply.GetPages())
 	for i, opening := range reply.GetOpenings() {
 		q := s.asked[i]
 		if opening.GetSplit() {
@@ -135,7 +145,7 @@ func (s *searcher) round(ctx context.Context, v *view, targets []target) (split 
 				split = map[*instance][]mask.Prefix{}
 			}
 			split[q.target.store] = append(split[q.target.store], mask.Prefix(q.lookup.GetPrefix()))
-		} else if err := s.prepare(q, opening); err != nil {
+		} else if err := s.prepare(ctx, v, q, opening, offered); err != nil {
 			return nil, err
 		}
 	}
@@ -148,9 +158,37 @@ func (s *searcher) round(ctx context.Context, v *view, targets []target) (split 
 	return split, s.open()
 }
 
+// settle moves a view of whichever version is newest to the one that a reply is for.
+func (v *view) settle(known knowledge, reply *wire.LookupReply) (err error) {
+	version, s := Version(reply.GetVersion()), reply.GetSnapshot()
+	if err := notBefore(known.head.Version, version); err != nil {
+		return err
+	}
+	switch {
+	case Version(reply.GetSchemaVersion()) != v.catalog.Version:
+		return ErrSchemaChanged
+	case !v.proven():
+		if version > known.head.Version {
+			err = v.db.history.admit(known.head, version, nil, nil)
+		}
+	case version == v.ledger.version:
+	case Version(s.GetVersion()) != version:
+		return damaged("the IWS answered a lookup without its head")
+	default:
+		var next *ledger
+		if next, err = v.db.accept(known, s, v.catalog); err == nil {
+			v.ledger = next
+		}
+	}
+	if err == nil {
+		v.version = version
+	}
+	return err
+}
+
 // ask builds the request to the IWS, with a fresh blind for each lookup.
-func (s *searcher) ask(version Version, targets []target) {
-	s.lookups.Version, s.lookups.Lookups = uint64(version), s.lookups.GetLookups()[:0]
+func (s *searcher) ask(v *view, targets []target) {
+	s.lookups.Version, s.lookups.Lookups = uint64(v.version), s.lookups.GetLookups()[:0]
 	s.queries.Queries, s.asked, s.sent = s.queries.GetQueries()[:0], s.asked[:0], s.sent[:0]
 	for i := 0; i < len(targets) && len(s.asked) < wire.MaxBatch; i++ {
 		t := &targets[i]
@@ -163,6 +201,7 @@ func (s *searcher) ask(version Version, targets []target) {
 		q, node := s.searches[len(s.asked)], t.store.trie.leaf(t.label.Path())
 		rand.Read(q.blind[:])
 		q.target, q.lookup.Index, q.lookup.Prefix, q.lookup.Blind, q.lookup.HaveVersion = t, t.store.id, uint64(node), q.blind[:], 0
+		q.lookup.Proof = v.askProof(&q.proof, t.store, node)
 		if t.store.wide {
 			if q.known = t.store.headers.get(node); q.known != nil {
 				q.lookup.HaveVersion = q.known.version
@@ -180,9 +219,12 @@ func (s *searcher) forget() {
 
 // prepare reads the IWS's answer and queues the query for the SSS. An absent
 // value is replaced by a present one, so that the SSS sees no difference.
-func (s *searcher) prepare(q *search, opening *wire.Opening) error {
+func (s *searcher) prepare(ctx context.Context, v *view, q *search, opening *wire.Opening, offered offer) error {
 	t := q.target
 	h, err := s.headerOf(q, opening.GetGroup())
+	if err == nil && v.proven() {
+		err = s.prove(ctx, v, q, opening.GetGroup(), offered)
+	}
 	switch {
 	case err != nil:
 		return err
@@ -215,6 +257,19 @@ func (s *searcher) headerOf(q *search, g *wire.Group) (_ *scheme.Header, err err
 		}
 	}
 	return &q.known.header, nil
+}
+
+// prove refuses a header that is authentic but not the version's.
+func (s *searcher) prove(ctx context.Context, v *view, q *search, g *wire.Group, offered offer) error {
+	in := q.target.store
+	proven, err := v.prove(ctx, in, mask.Prefix(q.lookup.GetPrefix()), offered)
+	if err != nil {
+		return err
+	}
+	if in.wide {
+		return checkGroup(proven, g, q.known.digest)
+	}
+	return checkGroup(proven, g, s.codec.Digest(g.GetHeader()))
 }
 
 // collect unmasks matches as they arrive, and takes no more than τ for a query.

@@ -39,6 +39,8 @@ type stager struct {
 	db     *DB
 	epoch  mask.Epoch
 	noSync bool
+	// base is the state on which the commit builds. The SSS keeps it as a witness.
+	base *wire.Base
 
 	mu      sync.Mutex
 	waiting []parcel
@@ -66,7 +68,7 @@ func (s *stager) add(ctx context.Context, p parcel) error {
 }
 
 // flush uploads the rest. It calls the SSS even with nothing to stage, since
-// that is where stores of different ages are noticed.
+// the SSS approves and witnesses every commit.
 func (s *stager) flush(ctx context.Context) error {
 	if len(s.waiting) == 0 && s.called {
 		return nil
@@ -127,7 +129,7 @@ func (s *stager) uploadBig(ctx context.Context, table TableID, run *wire.Run, w 
 }
 
 func (s *stager) request() *wire.StageRequest {
-	return &wire.StageRequest{Epoch: uint64(s.epoch), NoSync: s.noSync}
+	return &wire.StageRequest{Epoch: uint64(s.epoch), NoSync: s.noSync, Base: s.base}
 }
 
 func (s *stager) name(run *wire.Run) (uint64, error) {

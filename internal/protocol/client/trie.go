@@ -1,11 +1,10 @@
 package client
 
 import (
-	"context"
 	"sync"
 
+	"github.com/pmcdb/pmcdb/internal/protocol/hashtree"
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
-	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
 // trie is the set of an instance's nodes that are known to have split. Groups
@@ -27,6 +26,12 @@ func (t *trie) has(node mask.Prefix) bool {
 	return t.deep[node]
 }
 
+func (t *trie) isSplit(node mask.Prefix) bool {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.has(node)
+}
+
 // leaf returns the deepest node known to lie on a path.
 func (t *trie) leaf(path uint64) mask.Prefix {
 	t.mu.RLock()
@@ -42,6 +47,22 @@ func (t *trie) leaf(path uint64) mask.Prefix {
 func (t *trie) reach(node mask.Prefix) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.mark(node)
+}
+
+// reachAll records the groups and the child pages that a page lists.
+func (t *trie) reachAll(page hashtree.Page) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for e := range page.All() {
+		if e.IsPage {
+			e.Node = e.Node.Child(0)
+		}
+		t.mark(e.Node)
+	}
+}
+
+func (t *trie) mark(node mask.Prefix) {
 	for node >>= 1; node != 0 && !t.has(node); node >>= 1 {
 		if node >= shallowNodes {
 			if t.deep == nil {
@@ -56,49 +77,4 @@ func (t *trie) reach(node mask.Prefix) {
 		}
 		t.shallow[word] |= 1 << (node % 64)
 	}
-}
-
-// learn finds out what lies below nodes that the IWS says have split. It always
-// gets at least one level further down.
-func (v *view) learn(ctx context.Context, in *instance, split []mask.Prefix) error {
-	for _, node := range split {
-		if node.Depth() == mask.MaxDepth {
-			return damaged("the IWS names no group for a value")
-		}
-		in.trie.reach(node.Child(0))
-	}
-	// For many nodes, reading the whole trie takes fewer calls.
-	const few = 4
-	whole := len(split) > few
-	if whole {
-		split = []mask.Prefix{mask.Root}
-	}
-	for i := 0; i < len(split); i++ {
-		reply, err := v.shape(ctx, in, split[i])
-		if err != nil {
-			return err
-		}
-		for _, leaf := range reply.GetLeaves() {
-			if node := mask.Prefix(leaf); node.Valid() {
-				in.trie.reach(node)
-			}
-		}
-		for _, inner := range reply.GetInner() {
-			if node := mask.Prefix(inner); node.Valid() && split[i].Depth() < node.Depth() && node.Depth() < mask.MaxDepth {
-				in.trie.reach(node.Child(0))
-				if whole && len(split) < wire.MaxItems {
-					split = append(split, node)
-				}
-			}
-		}
-	}
-	return nil
-}
-
-func (v *view) shape(ctx context.Context, in *instance, node mask.Prefix) (reply *wire.ShapeReply, err error) {
-	err = v.db.call(ctx, "IWS", func() (err error) {
-		reply, err = v.db.iws.Shape(ctx, &wire.ShapeRequest{Version: uint64(v.version), Index: in.id, Prefix: uint64(node)})
-		return err
-	})
-	return reply, err
 }

@@ -15,13 +15,13 @@ type view struct {
 	db      *DB
 	catalog *Catalog
 	version Version
+	// ledger is the version's, or at version 0 the last one known.
+	ledger *ledger
 }
 
 // Tx is a snapshot, and perhaps the write lock. It serves one goroutine at a time.
 type Tx struct {
 	view
-	// ledger is nil until it is needed, if the DB's was of no use.
-	ledger *ledger
 	// trees are the ordered indexes that the transaction has opened.
 	trees map[IndexID]*ordered.Tree
 	// written is what Commit did to each table that it changed.
@@ -61,31 +61,48 @@ func (db *DB) BeginWrite(ctx context.Context, busyTimeout time.Duration) (*Tx, e
 func millis(d time.Duration) uint32 { return uint32(min(max(d.Milliseconds(), 0), math.MaxUint32)) }
 
 func (db *DB) begin(ctx context.Context, request *wire.BeginRequest) (*Tx, error) {
-	known, last := db.current.Load(), db.ledger.Load()
-	if last != nil {
-		request.HaveVersion = last.version
+	for {
+		known := db.knowledge()
+		request.HaveVersion, request.HaveSchemaVersion, request.HaveHead = 0, 0, uint64(known.head.Version)
+		if known.ledger != nil {
+			request.HaveVersion = uint64(known.ledger.version)
+		}
+		if known.catalog != nil {
+			request.HaveSchemaVersion = uint64(known.catalog.Version)
+		}
+		s, err := db.snapshot(ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		tx := &Tx{view: view{db: db}}
+		if request.GetLock() {
+			tx.lock = db.hold(ctx, s.GetLease(), wire.LockTTL)
+		} else if request.GetPin() {
+			tx.pin = db.newPin(ctx, s)
+		}
+		if err = tx.moveTo(ctx, known, s); err == nil {
+			return tx, nil
+		}
+		if tx.Close(); !errors.Is(err, errOvertaken) {
+			return nil, err
+		}
 	}
-	if known != nil {
-		request.HaveSchemaVersion = uint64(known.Version)
+}
+
+// moveTo verifies the newest snapshot, and makes it the view's.
+func (v *view) moveTo(ctx context.Context, known knowledge, s *wire.Snapshot) error {
+	if err := notBefore(known.head.Version, Version(s.GetVersion())); err != nil {
+		return err
 	}
-	s, err := db.snapshot(ctx, request)
+	catalog, err := v.db.catalogOf(ctx, s, known.catalog)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	tx := &Tx{view: view{db: db, version: Version(s.GetVersion())}, ledger: last.follow(s)}
-	if tx.ledger != last {
-		db.ledger.Store(tx.ledger)
+	l, err := v.db.accept(known, s, catalog)
+	if err == nil {
+		v.version, v.catalog, v.ledger = l.version, l.catalog, l
 	}
-	if request.GetLock() {
-		tx.lock = db.hold(ctx, s.GetLease(), wire.LockTTL)
-	} else if request.GetPin() {
-		tx.pin = db.newPin(ctx, s)
-	}
-	if tx.catalog, err = db.catalogOf(ctx, s, known); err != nil {
-		tx.Close()
-		return nil, err
-	}
-	return tx, nil
+	return err
 }
 
 func (db *DB) snapshot(ctx context.Context, request *wire.BeginRequest) (s *wire.Snapshot, err error) {
@@ -105,12 +122,16 @@ func (tx *Tx) Catalog() *Catalog { return tx.catalog }
 // Version returns the snapshot's version, or after Commit the one committed.
 func (tx *Tx) Version() Version { return tx.version }
 
+// Head returns the snapshot's head, or after Commit the one committed.
+func (tx *Tx) Head() Head { return tx.ledger.manifest.headAt(tx.version) }
+
 // Lock takes the write lock, unless the transaction has it. It returns ErrBusy
 // as BeginWrite does, and ErrStale if there has been a commit since the snapshot.
 func (tx *Tx) Lock(ctx context.Context, busyTimeout time.Duration) error {
 	if tx.lock != nil {
 		return nil
 	}
+	known := tx.db.history.head()
 	s, err := tx.db.snapshot(ctx, &wire.BeginRequest{
 		Version: uint64(tx.version), Lock: true, WaitMillis: millis(busyTimeout),
 		HaveSchemaVersion: uint64(tx.catalog.Version), HaveVersion: uint64(tx.version),
@@ -120,7 +141,12 @@ func (tx *Tx) Lock(ctx context.Context, busyTimeout time.Duration) error {
 	} else if err != nil {
 		return err
 	}
-	tx.lock = tx.db.hold(ctx, s.GetLease(), wire.LockTTL)
+	lock := tx.db.hold(ctx, s.GetLease(), wire.LockTTL)
+	if err := notBefore(known.Version, tx.version); err != nil {
+		lock.release()
+		return err
+	}
+	tx.lock = lock
 	return nil
 }
 

@@ -68,13 +68,13 @@ func TestCatalogVectors(t *testing.T) {
 	}
 	c, err := newDB(Servers{}, fixedKeys, Options{}).bind(t.Context(), &Catalog{Tables: []Table{
 		{ID: 4, Name: "t", Indexes: []Index{{ID: 8, Name: "i", Unique: true, Lambda: 10, Key: []KeyPart{{}}}}},
-	}}, 1, map[TableID]keying{4: {1, 12}})
+	}}, 1, 1, map[TableID]keying{4: {1, 12}})
 	must(t, err)
 	v.expect(t, "catalog", c.encode()[:len(v["catalog"])])
 	state := tableState{rows: 1, instances: map[uint64]instanceState{
 		8: {IndexSize: IndexSize{Groups: 1, Records: 2, Bytes: 128}, digest: scheme.Digest(v["digest"])},
 	}}
-	v.expect(t, "counters", state.encode([]*instance{{id: 8}})[:len(v["counters"])])
+	v.expect(t, "counters", state.encode([]*instance{{id: 8}}, 1)[:len(v["counters"])])
 }
 
 func TestBackupVector(t *testing.T) {

@@ -17,10 +17,14 @@ import (
 type writer struct {
 	tx     *Tx
 	stager stager
-	// catalog is the one that the commit leaves.
+	// catalog and format are the ones that the commit leaves.
+	format  int
 	catalog *Catalog
 	tables  []*tableEdit
 	edits   []*edit
+	// manifest and sealedHead are nil in format 1.
+	manifest   *manifest
+	sealedHead []byte
 }
 
 // setCatalog makes the commit replace the catalog, under a generation of keys.
@@ -45,7 +49,7 @@ func (w *writer) setCatalog(ctx context.Context, c *Catalog, generation uint32) 
 	}
 	next := c.Clone()
 	next.Version = w.tx.version + 1
-	w.catalog, err = w.tx.db.bind(ctx, next, generation, keyings)
+	w.catalog, err = w.tx.db.bind(ctx, next, w.format, generation, keyings)
 	return err
 }
 
@@ -102,11 +106,13 @@ type tableEdit struct {
 	old, new *tableState
 	// change is for the instances that are stored, and whole for those to build.
 	change, whole *delta
-	// sealed is new, once it is complete.
-	sealed *wire.Counters
+	// entry is new, once it is complete and sealed.
+	entry *ledgerEntry
+	// edits are those of the table's instances.
+	edits []*edit
 	// primary is the edit of the primary index's instance.
 	primary *edit
-	// mu guards new, and the writer's edits.
+	// mu guards edits.
 	mu sync.Mutex
 }
 
@@ -123,11 +129,27 @@ func (w *writer) changeTable(ctx context.Context, t *table, c *TableChange) erro
 	if err := te.changeIndexes(ctx); err != nil {
 		return err
 	}
-	te.new.summarise(t)
-	// Only one table's whole content is held at a time.
-	te.whole, te.sealed = nil, t.sealState(te.new, w.tx.version+1)
-	w.tables = append(w.tables, te)
+	for i := 0; w.format >= 2 && i < len(te.edits); i++ {
+		if err := te.edits[i].writePages(ctx); err != nil {
+			return err
+		}
+	}
+	te.seal()
 	return nil
+}
+
+// seal completes the table's counters, and adds the table to the commit.
+func (te *tableEdit) seal() {
+	w := te.w
+	for _, e := range te.edits {
+		te.new.instances[e.store.id] = e.state
+	}
+	te.new.summarise(te.table)
+	te.entry = newEntry(te.table.sealState(te.new, w.tx.version+1))
+	te.entry.opened.Store(te.new)
+	// Only one table's whole content is held at a time.
+	te.whole = nil
+	w.tables, w.edits = append(w.tables, te), append(w.edits, te.edits...)
 }
 
 func (w *writer) editTable(ctx context.Context, t *table, c *TableChange) (te *tableEdit, err error) {
@@ -179,8 +201,7 @@ func (te *tableEdit) edit(in *instance) (*edit, *delta) {
 func (te *tableEdit) finish(e *edit) {
 	te.mu.Lock()
 	defer te.mu.Unlock()
-	te.new.instances[e.store.id] = e.state
-	te.w.edits = append(te.w.edits, e)
+	te.edits = append(te.edits, e)
 }
 
 // changeIndexes overlaps the indexes' round trips for a small change. A large

@@ -43,6 +43,8 @@ const (
 	Root Prefix = 1
 	// MaxDepth is the length of the longest prefix.
 	MaxDepth = 62
+	// PageLevels is how many levels of the trie lie between a page of a hash tree and the next.
+	PageLevels = 6
 )
 
 // PrefixOf returns the node at depth on the path that hash spells from its top bit.
@@ -56,6 +58,11 @@ func (p Prefix) Depth() int { return bits.Len64(uint64(p)) - 1 }
 
 // Child returns the left child for bit 0, and the right for bit 1.
 func (p Prefix) Child(bit uint) Prefix { return p<<1 | Prefix(bit&1) }
+
+// Covers reports whether a node is p or lies below it.
+func (p Prefix) Covers(node Prefix) bool {
+	return node.Depth() >= p.Depth() && node>>(node.Depth()-p.Depth()) == p
+}
 
 // Contains reports whether hash's path passes through p.
 func (p Prefix) Contains(hash uint64) bool { return PrefixOf(hash, p.Depth()) == p }

@@ -95,14 +95,14 @@ func (c *Codec) headerContext(p Prefix) []byte {
 // SealHeader returns a header that opens only in this instance, at its prefix.
 func (c *Codec) SealHeader(h *Header) []byte {
 	c.fill(c.nonce[:])
-	b := c.Instance.header.begin(make([]byte, 0, nonceSize+1+h.encodedSize()+boxTagSize), &c.nonce)
+	b := c.Instance.header.begin(make([]byte, 0, nonceSize+1+h.encodedSize()+boxTagSize), &c.nonce, Format)
 	return c.Instance.header.finish(h.append(b), 0, c.headerContext(h.Prefix))
 }
 
 // OpenHeader verifies a header and decodes it into h, whose slices it reuses.
 func (c *Codec) OpenHeader(h *Header, prefix Prefix, sealed []byte) error {
 	c.plain = slices.Grow(c.plain[:0], len(sealed))
-	plain, err := c.Instance.header.open(c.plain, sealed, c.headerContext(prefix), "a group's header")
+	plain, _, err := c.Instance.header.open(c.plain, sealed, c.headerContext(prefix), "a group's header", Format)
 	if err != nil {
 		return err
 	}
@@ -110,6 +110,23 @@ func (c *Codec) OpenHeader(h *Header, prefix Prefix, sealed []byte) error {
 		return damaged("a group's header is malformed")
 	}
 	return nil
+}
+
+// pageContext is longer than a header's, so that neither can pass for the other.
+func (c *Codec) pageContext(p Prefix) []byte { return append(c.headerContext(p), "page"...) }
+
+// SealPage seals a page of the instance's hash tree, as SealHeader does a header.
+func (c *Codec) SealPage(prefix Prefix, page []byte) []byte {
+	// A codec may be an old one, whose generator a copy of the process shares.
+	rand.Read(c.nonce[:])
+	b := c.Instance.header.begin(make([]byte, 0, nonceSize+1+len(page)+boxTagSize), &c.nonce, NewestFormat)
+	return c.Instance.header.finish(append(b, page...), 0, c.pageContext(prefix))
+}
+
+// OpenPage is the inverse of SealPage.
+func (c *Codec) OpenPage(prefix Prefix, sealed []byte) ([]byte, error) {
+	page, _, err := c.Instance.header.open(nil, sealed, c.pageContext(prefix), "a page of an index's hash tree", NewestFormat)
+	return page, err
 }
 
 // Digest is a keyed hash of a set of headers, to which one can be added, or
@@ -120,7 +137,7 @@ type Digest [16]byte
 // Toggle adds the headers of another digest, or removes them if they are there.
 func (d *Digest) Toggle(other Digest) { subtle.XORBytes(d[:], d[:], other[:]) }
 
-// Digest returns the digest of one sealed header. Its authentication tag stands
+// Digest returns the digest of one sealed header or page. Its authentication tag stands
 // for all of it, so the header must also be opened before it is believed.
 func (c *Codec) Digest(sealed []byte) Digest {
 	c.Instance.digest.sum(&c.block, sealed[max(len(sealed)-boxTagSize, 0):])

@@ -17,7 +17,7 @@ const (
 	addressSize     = 4 + fingerprintSize
 )
 
-// Vault seals envelopes: the catalog, counters and the frames of a backup. An
+// Vault seals envelopes: heads, the catalog, counters and the frames of a backup. An
 // envelope shows which keys it needs, and its length.
 type Vault struct {
 	address [addressSize]byte
@@ -40,10 +40,15 @@ func NewVault(keys Keys) *Vault {
 
 // Seal returns an envelope that opens only with the same context.
 func (v *Vault) Seal(message []byte, context string) []byte {
+	return v.SealAs(Format, message, context)
+}
+
+// SealAs is Seal for a message of a given format.
+func (v *Vault) SealAs(format int, message []byte, context string) []byte {
 	var nonce [nonceSize]byte
 	rand.Read(nonce[:])
 	buf := slices.Grow([]byte(nil), addressSize+nonceSize+1+len(message)+boxTagSize)
-	buf = v.box.begin(append(buf, v.address[:]...), &nonce)
+	buf = v.box.begin(append(buf, v.address[:]...), &nonce, format)
 	return v.box.finish(append(buf, message...), addressSize, []byte(context))
 }
 
@@ -59,18 +64,28 @@ func Generation(envelope []byte) (uint32, error) {
 // ErrWrongKey only if nothing about the envelope fits these keys, so that one
 // damaged field is reported as damage.
 func (v *Vault) Open(envelope []byte, context, what string) ([]byte, error) {
+	message, _, err := v.open(envelope, context, what, Format)
+	return message, err
+}
+
+// OpenAny is Open for a message of any format up to NewestFormat, which it also returns.
+func (v *Vault) OpenAny(envelope []byte, context, what string) (message []byte, format int, err error) {
+	return v.open(envelope, context, what, NewestFormat)
+}
+
+func (v *Vault) open(envelope []byte, context, what string, newest int) (message []byte, format int, err error) {
 	if _, err := Generation(envelope); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	message, err := v.box.open(nil, envelope[addressSize:], []byte(context), what)
+	message, format, err = v.box.open(nil, envelope[addressSize:], []byte(context), what, newest)
 	ours := hmac.Equal(envelope[4:addressSize], v.address[4:])
 	switch {
 	case errors.Is(err, ErrIntegrity) && !ours:
-		return nil, ErrWrongKey
+		return nil, 0, ErrWrongKey
 	case err != nil:
-		return nil, err
+		return nil, 0, err
 	case [addressSize]byte(envelope) != v.address:
-		return nil, damaged(what + " names the wrong keys")
+		return nil, 0, damaged(what + " names the wrong keys")
 	}
-	return message, nil
+	return message, format, nil
 }

@@ -17,9 +17,14 @@ import (
 	"fmt"
 )
 
-// Format is the version of everything that this package seals. It lies inside
-// the seal, so that damage cannot pass for a newer format.
-const Format = 1
+// Everything that this package seals has a version. It lies inside the seal, so
+// that damage cannot pass for a newer format.
+const (
+	// Format is the version of headers and backups.
+	Format = 1
+	// NewestFormat is the newest version of a catalog, counters, a head and a page.
+	NewestFormat = 2
+)
 
 var (
 	// ErrIntegrity means that bytes are not what a holder of the keys wrote.
@@ -63,8 +68,8 @@ const (
 func newBox(key []byte) box { return box{must(cipher.NewGCM(newBlock(key)))} }
 
 // begin appends what precedes the message. The caller appends that and calls finish.
-func (box) begin(dst []byte, nonce *[nonceSize]byte) []byte {
-	return append(append(dst, nonce[:]...), Format)
+func (box) begin(dst []byte, nonce *[nonceSize]byte, format int) []byte {
+	return append(append(dst, nonce[:]...), byte(format))
 }
 
 // finish encrypts, in place, what begin started at offset.
@@ -73,17 +78,17 @@ func (b box) finish(buf []byte, offset int, context []byte) []byte {
 	return b.aead.Seal(buf[:body], buf[offset:body], buf[body:], context)
 }
 
-// open decrypts into dst's memory, and leaves sealed alone.
-func (b box) open(dst, sealed, context []byte, what string) ([]byte, error) {
+// open decrypts into dst's memory, and leaves sealed alone. It refuses a format past newest.
+func (b box) open(dst, sealed, context []byte, what string, newest int) (message []byte, format int, err error) {
 	if len(sealed) <= nonceSize+boxTagSize {
-		return nil, damaged(what + " is cut short")
+		return nil, 0, damaged(what + " is cut short")
 	}
 	plain, err := b.aead.Open(dst[:0], sealed[:nonceSize], sealed[nonceSize:], context)
 	if err != nil {
-		return nil, damaged(what + " does not open")
+		return nil, 0, damaged(what + " does not open")
 	}
-	if plain[0] != Format {
-		return nil, fmt.Errorf("%w (%s has format %d, and this release reads %d)", ErrNewerFormat, what, plain[0], Format)
+	if format = int(plain[0]); format < 1 || format > newest {
+		return nil, 0, fmt.Errorf("%w (%s has format %d, and this release reads up to %d)", ErrNewerFormat, what, format, newest)
 	}
-	return plain[1:], nil
+	return plain[1:], format, nil
 }

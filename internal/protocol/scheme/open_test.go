@@ -83,18 +83,22 @@ func TestAHeaderOpensOnlyInItsPlace(t *testing.T) {
 }
 
 func TestANewerFormatIsRefused(t *testing.T) {
-	newer := func(b box, dst, context []byte) []byte {
-		buf := b.begin(dst, &[nonceSize]byte{})
-		buf[len(buf)-1]++
-		return b.finish(buf, len(dst), context)
+	newer := func(b box, dst, context []byte, than int) []byte {
+		return b.finish(b.begin(dst, &[nonceSize]byte{}, than+1), len(dst), context)
 	}
 	codec, vault := Codec{Instance: NewInstance(testKeys, 4)}, NewVault(testKeys)
-	header := newer(codec.Instance.header, nil, codec.headerContext(Prefix{}))
+	header := newer(codec.Instance.header, nil, codec.headerContext(Prefix{}), Format)
 	if err := codec.OpenHeader(&Header{}, Prefix{}, header); !errors.Is(err, ErrNewerFormat) {
 		t.Errorf("header: %v", err)
 	}
-	if _, err := vault.Open(newer(vault.box, bytes.Clone(vault.address[:]), nil), "", "it"); !errors.Is(err, ErrNewerFormat) {
+	if _, err := vault.Open(newer(vault.box, bytes.Clone(vault.address[:]), nil, Format), "", "it"); !errors.Is(err, ErrNewerFormat) {
 		t.Errorf("envelope: %v", err)
+	}
+	if _, _, err := vault.OpenAny(vault.SealAs(NewestFormat+1, nil, ""), "", "it"); !errors.Is(err, ErrNewerFormat) {
+		t.Errorf("envelope of any format: %v", err)
+	}
+	if _, err := codec.OpenPage(Prefix{}, newer(codec.Instance.header, nil, codec.pageContext(Prefix{}), NewestFormat)); !errors.Is(err, ErrNewerFormat) {
+		t.Errorf("page: %v", err)
 	}
 }
 

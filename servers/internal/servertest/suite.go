@@ -24,7 +24,8 @@ func Suite(t *testing.T, options Options, fresh func(testing.TB) Stores) {
 		"search": testSearch, "big group": testBigGroup, "tail runs": testTailRuns, "trie": testTrie,
 		"snapshots": testSnapshots, "lock": testLock, "contention": testContention, "outcome": testOutcome,
 		"pins": testPins, "pin age": testPinAge, "orphans": testOrphans, "late staging": testLateStaging, "drop": testDrop,
-		"grants": testGrants, "revocation": testRevocation, "keys": testKeys, "newer format": testFormat,
+		"grants": testGrants, "revocation": testRevocation, "one-sided rights": testOneSidedRights,
+		"keys": testKeys, "newer format": testFormat,
 		"copy": func(t *testing.T, p pair) { testCopy(t, p, fresh(t)) },
 	} {
 		t.Run(name, func(t *testing.T) {

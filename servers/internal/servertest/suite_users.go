@@ -48,6 +48,7 @@ func testGrants(t *testing.T, p pair) {
 	lacks(t, commit(&wire.CommitRequest{Catalog: Catalog()}), schema, 0)
 
 	p.a.AddUser("ann", &wire.Grant{Access: schema})
+	OK(t, ann.write(w.Snapshot).Stage())
 	Is(t, commit(&wire.CommitRequest{Catalog: &wire.Catalog{Tables: []*wire.Table{{Id: TableB, Indexes: []uint64{IndexA}}}}}), wire.ErrInvalid)
 	// A run that was never staged harms its own table, and no other.
 	OK(t, commit(&wire.CommitRequest{Puts: []*wire.Group{{Index: IndexB, Prefix: 1, Runs: []*wire.Run{w.Run(TableB, 0, 3, 3, 32)}}}}))
@@ -59,6 +60,24 @@ func testGrants(t *testing.T, p pair) {
 	Is(t, Err(ann.Finish(Must(p.b.Open(0, IndexA, mask.Root, 0))(t)...)), wire.ErrDenied) // the admin's ticket
 	Must(p.a.IWS.ChangeUser(p.a.Ctx, &wire.UserChange{Name: "ann", Withdraw: []*wire.Grant{all}}))(t)
 	lacks(t, Err(ann.First(0)), read, TableA)
+}
+
+// testOneSidedRights has a writer whom only the SSS stops go straight to the IWS.
+func testOneSidedRights(t *testing.T, p pair) {
+	Must(p.a.Fill(0))(t)
+	onA, onB := &wire.Grant{Access: wire.Access_ACCESS_WRITE, Table: TableA}, &wire.Grant{Access: wire.Access_ACCESS_WRITE, Table: TableB}
+	for _, change := range []*wire.UserChange{{Name: "revoked", Revoke: true}, {Name: "restricted", Withdraw: []*wire.Grant{onA}}} {
+		user := p.a.AddUser(change.GetName(), onA, onB)
+		Must(user.Fill(3))(t)
+		Must(p.a.SSS.ChangeUser(p.a.Ctx, change))(t)
+		w := user.Lock()
+		w.Request.Clears = []uint64{IndexA}
+		Is(t, Err(p.b.IWS.Commit(user.Ctx, wire.Messages(w.Request))), wire.ErrDenied)
+		Equal(t, "staging refused", w.Stage() != nil, change.GetRevoke())
+		Is(t, Err(p.b.IWS.Commit(user.Ctx, wire.Messages(w.Request))), wire.ErrDenied)
+		Equal(t, "rows", Must(p.b.First(0))(t), 3)
+		p.a.Advance(wire.LockTTL)
+	}
 }
 
 // testRevocation revokes a user on one server only, between two round trips.

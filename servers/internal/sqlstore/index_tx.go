@@ -16,12 +16,12 @@ var indexSchema = []string{
 }
 
 const (
-	inSpan = " FROM iws_entries e WHERE idx = $1 AND pos BETWEEN $2 AND $3 AND live = 1 AND version =" +
+	inSpan = " FROM iws_entries e WHERE idx = $1 AND pos BETWEEN $2 AND $3 AND live = 1 AND version > $6 AND version =" +
 		" (SELECT max(version) FROM iws_entries WHERE idx = e.idx AND pos = e.pos AND version <= $4)" +
 		" ORDER BY pos LIMIT $5"
 	readEntry = "SELECT idx, pos, version, live, public, CASE WHEN version > $4 THEN sealed END FROM iws_entries" +
 		" WHERE idx = $1 AND pos = $2 AND version <= $3 ORDER BY version DESC LIMIT 1"
-	readEntries   = "SELECT idx, pos, version, live, public, CASE WHEN version > $6 THEN sealed END" + inSpan
+	readEntries   = "SELECT idx, pos, version, live, public, CASE WHEN version > $7 THEN sealed END" + inSpan
 	readPositions = "SELECT pos" + inSpan
 	readHistory   = "SELECT idx, pos, version, live, public, sealed FROM iws_entries" +
 		" WHERE (idx, pos, version) > ($1, $2, $3) ORDER BY idx, pos, version LIMIT $4"
@@ -75,11 +75,11 @@ func (t indexTx) Entry(ctx context.Context, key store.Key, at, have mask.Version
 }
 
 func (t indexTx) Entries(ctx context.Context, s store.Span, have mask.Version, yield func(store.Entry) bool) error {
-	return t.entries(ctx, yield, readEntries, s.Index, s.First, s.Last, int64(s.At), s.Limit, int64(have))
+	return t.entries(ctx, yield, readEntries, s.Index, s.First, s.Last, int64(s.At), s.Limit, int64(s.After), int64(have))
 }
 
 func (t indexTx) Positions(ctx context.Context, s store.Span) ([]int64, error) {
-	return column[int64](ctx, t.conn, readPositions, s.Index, s.First, s.Last, int64(s.At), s.Limit)
+	return column[int64](ctx, t.conn, readPositions, s.Index, s.First, s.Last, int64(s.At), s.Limit, int64(s.After))
 }
 
 func (t indexTx) History(ctx context.Context, after store.Entry, limit int, yield func(store.Entry) bool) error {
