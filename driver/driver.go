@@ -21,6 +21,7 @@
 //	searchable=all    new tables get an index on every column
 //	scan=deny         refuse a statement that would fetch a whole table
 //	strict=on         create the database with the paper's stricter behaviour
+//	format=1          create the database in the format that the first release opens
 //	cache=SIZE        memory for keeping downloaded tables; 0 is off (256MiB for the process)
 //	max_memory=SIZE   client memory for one scan or transaction (4GiB)
 //	max_group=SIZE    size past which a skewed, non-unique index is scan-only (1GiB)

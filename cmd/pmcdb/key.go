@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -20,7 +21,7 @@ func newKeyCommand() *cobra.Command {
 		Example: `  pmcdb key rotate app.db
   pmcdb key passphrase app.db.key`,
 	}
-	cmd.AddCommand(newKeyRotateCommand(), newKeyPassphraseCommand())
+	cmd.AddCommand(newKeyRotateCommand(), newKeyAcceptCommand(), newKeyPassphraseCommand())
 	return cmd
 }
 
@@ -49,6 +50,39 @@ file, for older backups.`,
 				verb = "Finished the interrupted rotation"
 			}
 			return say(cmd, fmt.Sprintf("%s to generation %d. %s has the new keys: keep a fresh copy of it.", verb, done.Generation, done.File))
+		},
+	}
+}
+
+func newKeyAcceptCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "accept PROFILE GENERATION",
+		Short: "Set the oldest generation of keys that a profile accepts",
+		Long: `A profile remembers when a rotation has finished, and from then on refuses a
+database under the retired keys, which a revoked user may have. Lower the
+generation only after restoring, on purpose, stores from before a rotation.`,
+		Example: "  pmcdb key accept alice.profile 1",
+		Args:    cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			generation, err := strconv.ParseUint(args[1], 10, 32)
+			if err != nil || generation == 0 {
+				return usageError{fmt.Errorf("%q is not a generation: want a whole number from 1 up", args[1])}
+			}
+			vault, err := openVault(cmd, args[0])
+			if err != nil {
+				return err
+			}
+			err = vault.Update(cmd.Context(), func(c *open.Contents) error {
+				if c.Profile == nil {
+					return fmt.Errorf("%s is a key file, which accepts all of its generations; name a profile", vault.Name)
+				}
+				c.Profile.OldestGeneration = uint32(generation)
+				return nil
+			})
+			if err != nil {
+				return err
+			}
+			return say(cmd, fmt.Sprintf("%s accepts keys from generation %d on.", vault.Name, generation))
 		},
 	}
 }

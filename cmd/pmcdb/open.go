@@ -12,21 +12,25 @@ import (
 
 	"github.com/pmcdb/pmcdb/driver"
 	"github.com/pmcdb/pmcdb/internal/open"
+	"github.com/pmcdb/pmcdb/internal/open/dsn"
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
 )
 
-// An openMode says what to do about an embedded database that does not exist.
-type openMode bool
+// An openMode says what to do about a database that does not exist, or is damaged.
+type openMode int
 
 const (
-	mustExist openMode = false
-	mayCreate openMode = true
+	mustExist openMode = iota
+	mayCreate
+	// salvaging is mustExist, and goes on without a head.
+	salvaging
 )
 
 // A database is open for the length of one command.
 type database struct {
 	*client.DB
 	config driver.Config
+	dsn    dsn.Config
 }
 
 // withDatabase opens a database for body, asking for a passphrase if it needs one.
@@ -35,7 +39,7 @@ func withDatabase(cmd *cobra.Command, name string, mode openMode, body func(data
 	if err != nil {
 		return err
 	}
-	cfg.MustExist = cfg.MustExist || mode == mustExist
+	cfg.MustExist, cfg.Salvage = cfg.MustExist || mode != mayCreate, mode == salvaging
 	config, ask := driver.Config{DSN: name}, secrets(cmd).Prompt
 	handle, err := open.Named(cmd.Context(), cfg, open.Secrets{Prompt: func(file string) (_ string, err error) {
 		config.Passphrase, err = ask(file)
@@ -44,7 +48,7 @@ func withDatabase(cmd *cobra.Command, name string, mode openMode, body func(data
 	if err != nil {
 		return err
 	}
-	return errors.Join(body(database{handle.DB, config}), handle.Close())
+	return errors.Join(body(database{handle.DB, config, cfg}), handle.Close())
 }
 
 // withConn gives body one SQL connection, which returns values as they are stored.

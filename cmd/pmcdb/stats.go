@@ -16,7 +16,7 @@ func newStatsCommand() *cobra.Command {
 		Short:   "Show what privacy costs, index by index",
 		Long: `Show what privacy costs: for each index its groups, its distinct values, how many
 of them the smallest group has to hide a lookup among, its real rows, the dummies
-that pad them, and its size.`,
+that pad them, and its size. Also show the database's format.`,
 		Example: "  pmcdb stats app.db\n  pmcdb stats pmcdb:admin.profile --json",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -25,10 +25,14 @@ that pad them, and its size.`,
 				if err != nil {
 					return err
 				}
-				if asJSON {
-					return cost.WriteJSON(cmd.OutOrStdout(), indexes)
+				catalog, err := db.Catalog(cmd.Context())
+				if err != nil {
+					return err
 				}
-				return cost.WriteTable(cmd.OutOrStdout(), indexes)
+				if asJSON {
+					return cost.WriteJSON(cmd.OutOrStdout(), catalog.Format(), indexes)
+				}
+				return cost.WriteTable(cmd.OutOrStdout(), catalog.Format(), indexes)
 			})
 		},
 	}

@@ -70,7 +70,7 @@ func (f twoStepIWS) Commit(ctx context.Context, recv wire.Recv[wire.CommitReques
 	if err != nil {
 		return nil, err
 	}
-	rest.Epoch = snapshot.GetLease().GetEpoch()
+	rest.Head = &wire.Head{Epoch: snapshot.GetLease().GetEpoch(), Sealed: all.GetHead().GetSealed()}
 	return f.IWS.Commit(ctx, wire.Messages(rest))
 }
 

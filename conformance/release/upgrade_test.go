@@ -72,3 +72,35 @@ func TestFirstReleasesProtectedProfile(t *testing.T) {
 	m.change(today, alice)
 	m.verify(today, d.admin)
 }
+
+func TestUpgradeOfTheFirstReleasesDatabase(t *testing.T) {
+	first, today := versions(t)
+	d := deploy(t, first)
+	folder := filepath.Join(t.TempDir(), "app.db")
+	models := map[string]*model{d.admin: create(t, first, d.admin), folder: create(t, first, folder+"?lambda=2")}
+	for _, role := range roles {
+		if _, err := today.try("upgrade", d.admin); err == nil || !strings.Contains(err.Error(), "upgrade every replica") {
+			t.Errorf("with the first release's %s, the upgrade gave: %v", role, err)
+		}
+		d.serve(today, role)
+	}
+	for dsn, m := range models {
+		m.takeTurns(dsn, today, first)
+		today.run(t, "upgrade", dsn)
+		m.verify(today, dsn)
+		for _, statement := range []string{lookups[0], "DELETE FROM player"} {
+			if _, err := first.try("shell", dsn, statement); err == nil || !strings.Contains(err.Error(), "newer format: upgrade pmcdb") {
+				t.Errorf("on format 2, the first release gave: %v", err)
+			}
+		}
+		m.takeTurns(dsn, today)
+	}
+
+	// An operator who goes back stops the database, and damages nothing.
+	d.serve(first, "iws")
+	if _, err := today.try("shell", d.admin, "DELETE FROM player"); err == nil || !strings.Contains(err.Error(), "first release") {
+		t.Errorf("with the first release's IWS, a write gave: %v", err)
+	}
+	d.serve(today, "iws")
+	models[d.admin].verify(today, d.admin)
+}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pmcdb/pmcdb/internal/failpoint"
+	"github.com/pmcdb/pmcdb/internal/open"
 	"github.com/pmcdb/pmcdb/internal/test/testenv"
 	"github.com/pmcdb/pmcdb/internal/test/twin"
 	"github.com/pmcdb/pmcdb/servers/wire"
@@ -27,16 +28,64 @@ func (s site) server(party string) *testenv.Process {
 	return nil
 }
 
+// A mode is the format in which a database starts, and whether its client first upgrades it.
+type mode struct {
+	name, options string
+	upgrade       bool
+}
+
+var modes = []mode{{name: "format 2", options: "format=2"}, {name: "format 1", options: "format=1"}, {"upgrade", "format=1", true}}
+
+// kills returns at which of its visits to a point a party is killed. The short form
+// takes the other modes only through the points around the commit point.
+func (m mode) kills(point string) []int {
+	aroundCommit := strings.HasPrefix(point, "iws.commit.") || point == "client.commit.staged"
+	switch {
+	case point == pointUpgrade && !m.upgrade:
+		return nil
+	case m == modes[0] || point == pointUpgrade:
+		return size([]int{1}, []int{1, 2, 3})
+	case m.upgrade && (aroundCommit || size(false, strings.Contains(point, ".commit.") || strings.Contains(point, ".stage."))):
+		return []int{1}
+	case m.upgrade:
+		return nil
+	case point == "iws.commit.written":
+		return size([]int{1}, []int{1, 2, 3})
+	}
+	return size(nil, []int{1, 2, 3})
+}
+
+func (m mode) env() string { return fmt.Sprint(upgradeEnv, "=", m.upgrade) }
+
+// finish completes an upgrade that may have been cut short, and checks the format.
+func (m mode) finish(l *ledger) {
+	want := 2
+	if m.upgrade {
+		twin.Must(l.t, upgrade(l.DSN))
+	} else if m.options == "format=1" {
+		want = 1
+	}
+	twin.Must(l.t, withClient(l.Database, func(h *open.Handle) error {
+		catalog, err := h.DB.Catalog(l.t.Context())
+		if err == nil && catalog.Format() != want {
+			err = fmt.Errorf("the database has format %d", catalog.Format())
+		}
+		return err
+	}))
+}
+
 func TestCrashAtEveryPoint(t *testing.T) {
 	var kills atomic.Int64
 	lanes := newLanes(t, 8)
 	for name, newSite := range sites {
-		for _, point := range failpoint.Names() {
-			for _, nth := range size([]int{1}, []int{1, 2, 3}) {
-				lanes.run(fmt.Sprint(name, "/", point, "/", nth), func(t *testing.T) {
-					crashAt(t, newSite(t), point, nth)
-					kills.Add(1)
-				})
+		for _, m := range modes {
+			for _, point := range failpoint.Names() {
+				for _, nth := range m.kills(point) {
+					lanes.run(fmt.Sprint(name, "/", m.name, "/", point, "/", nth), func(t *testing.T) {
+						crashAt(t, newSite(t), m, point, nth)
+						kills.Add(1)
+					})
+				}
 			}
 		}
 	}
@@ -44,18 +93,18 @@ func TestCrashAtEveryPoint(t *testing.T) {
 	t.Logf("%d kills at %d points", kills.Load(), len(failpoint.Names()))
 }
 
-func crashAt(t *testing.T, s site, point string, nth int) {
-	l := newLedger(t, s.With("lambda=2"))
+func crashAt(t *testing.T, s site, m mode, point string, nth int) {
+	l := newLedger(t, s.With("lambda=2&"+m.options))
 	party, _, _ := strings.Cut(point, ".")
 	crash := fmt.Sprint(crashEnv, "=", point, " ", nth)
 	var w *worker
 	server := s.server(party)
 	if server == nil {
-		w = startWorker(l, crash)
+		w = startWorker(l, crash, m.env())
 		await(t, w.exited)
 	} else {
 		server.Start(crash)
-		w = startWorker(l)
+		w = startWorker(l, m.env())
 		await(t, server.Exited())
 		server.Start()
 	}
@@ -66,6 +115,7 @@ func crashAt(t *testing.T, s site, point string, nth int) {
 	if strings.Contains(point, "rotate") {
 		twin.Must(t, rotate(s.DSN))
 	}
+	m.finish(l)
 	l.advance(2)
 	l.verify(l.done, l.done)
 }
@@ -88,13 +138,15 @@ func TestRandomKills(t *testing.T) {
 		if lane%4 == 1 {
 			name, parties = "embedded", []string{"client", "client"}
 		}
-		lanes.run(fmt.Sprint(name, "/", lane), func(t *testing.T) {
+		m := modes[lane%len(modes)]
+		lanes.run(fmt.Sprint(name, "/", m.name, "/", lane), func(t *testing.T) {
 			s, random := sites[name](t), rand.New(rand.NewPCG(uint64(lane), 0))
-			l := newLedger(t, s.With("lambda=2"))
+			l := newLedger(t, s.With("lambda=2&"+m.options))
 			for i := range size(len(parties), 40) {
-				killAtRandom(l, s.server(parties[i%len(parties)]), random)
+				killAtRandom(l, m, s.server(parties[i%len(parties)]), random)
 				kills.Add(1)
 			}
+			m.finish(l)
 			commits.Add(int64(l.done))
 			if size(false, true) {
 				s.requireNoOrphans(t)
@@ -105,8 +157,8 @@ func TestRandomKills(t *testing.T) {
 	t.Logf("%d kills among %d commits", kills.Load(), commits.Load())
 }
 
-func killAtRandom(l *ledger, server *testenv.Process, random *rand.Rand) {
-	w := startWorker(l)
+func killAtRandom(l *ledger, m mode, server *testenv.Process, random *rand.Rand) {
+	w := startWorker(l, m.env())
 	select {
 	case <-w.started:
 	case <-w.exited:

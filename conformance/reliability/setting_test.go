@@ -78,6 +78,13 @@ func rotate(name string) error {
 	return err
 }
 
+// upgrade is "pmcdb upgrade".
+func upgrade(name string) error {
+	return withClient(twin.Database{DSN: name}, func(h *open.Handle) error {
+		return h.DB.Upgrade(context.Background(), 2*wire.LockTTL)
+	})
+}
+
 // storedRuns counts the runs in the SSS's file, live or not.
 func (s site) storedRuns(t *testing.T) (runs int64) {
 	t.Helper()

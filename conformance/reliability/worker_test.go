@@ -20,12 +20,14 @@ import (
 
 // Copies of the test binary read these.
 const (
-	workerEnv = "PMCDB_TEST_WORKER" // a DSN: be a client that works on its ledger
-	crashEnv  = "PMCDB_TEST_CRASH"  // "POINT N": die on reaching the point for the Nth time
-	cappedEnv = "PMCDB_TEST_CAPPED" // run the tests of limits, under a memory cap
+	workerEnv  = "PMCDB_TEST_WORKER"  // a DSN: be a client that works on its ledger
+	crashEnv   = "PMCDB_TEST_CRASH"   // "POINT N": die on reaching the point for the Nth time
+	upgradeEnv = "PMCDB_TEST_UPGRADE" // "true": upgrade the database first
+	cappedEnv  = "PMCDB_TEST_CAPPED"  // run the tests of limits, under a memory cap
 )
 
 const (
+	pointUpgrade = "client.upgrade.table"
 	pointReply   = "client.commit.reply"
 	pointOutcome = "client.commit.outcome"
 )
@@ -74,6 +76,11 @@ func work(dsn string) error {
 		_, _ = io.Copy(io.Discard, os.Stdin)
 		stop.Store(true)
 	}()
+	if os.Getenv(upgradeEnv) == "true" {
+		if err := upgrade(dsn); err != nil {
+			return err
+		}
+	}
 	db, err := sql.Open("pmcdb", dsn)
 	if err != nil {
 		return err

@@ -93,7 +93,7 @@ func openStores(ctx context.Context, cfg dsn.Config, secrets Secrets, open opene
 	if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", cfg.Path, err)
 	}
-	h, err := share(ctx, sessionKey{local: l, secret: vault.digest(), groupLimit: cfg.MaxGroup}, func() (*session, error) {
+	h, err := share(ctx, sessionKey{local: l, secret: vault.digest(), groupLimit: cfg.MaxGroup, salvage: cfg.Salvage}, func() (*session, error) {
 		return l.newSession(ctx, cfg, vault, open)
 	})
 	if err != nil {

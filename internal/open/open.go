@@ -63,23 +63,28 @@ func Database(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, er
 	if err != nil {
 		return nil, withKind(err)
 	}
-	if err := checkStrict(ctx, cfg, h.DB); err != nil {
+	if err := checkAsked(ctx, cfg, h.DB); err != nil {
 		return nil, errors.Join(err, h.Close())
 	}
 	return h, nil
 }
 
-// checkStrict refuses to give less privacy than was asked for.
-func checkStrict(ctx context.Context, cfg dsn.Config, db *client.DB) error {
-	if !cfg.Strict {
+// checkAsked refuses to give less privacy or integrity than was asked for.
+func checkAsked(ctx context.Context, cfg dsn.Config, db *client.DB) error {
+	if !cfg.Strict && cfg.Format <= 1 {
 		return nil
 	}
 	catalog, err := db.Catalog(ctx)
-	if err == nil && !catalog.Strict {
-		err = errors.New("strict=on, but this database was created without it: " +
+	switch {
+	case err != nil:
+		return err
+	case cfg.Strict && !catalog.Strict:
+		return errors.New("strict=on, but this database was created without it: " +
 			"create a new one with strict=on, and move the data with 'pmcdb dump' and 'pmcdb import'")
+	case catalog.Format() < cfg.Format:
+		return fmt.Errorf("format=%d, but this database has format %d: run 'pmcdb upgrade' on it, without that option", cfg.Format, catalog.Format())
 	}
-	return err
+	return nil
 }
 
 // A session is a client.DB with what it rests on.
@@ -105,6 +110,7 @@ type sessionKey struct {
 	local      *local
 	secret     [32]byte
 	groupLimit int64
+	salvage    bool
 }
 
 var sessions registry[sessionKey, *session]
@@ -125,5 +131,8 @@ func (h *Handle) also(release func() error) *Handle {
 }
 
 func clientOptions(cfg dsn.Config) client.Options {
-	return client.Options{Strict: cfg.Strict, GroupLimit: cfg.MaxGroup, InProcess: cfg.Kind != dsn.Remote}
+	return client.Options{
+		Strict: cfg.Strict, Format: cfg.Format, Salvage: cfg.Salvage,
+		GroupLimit: cfg.MaxGroup, InProcess: cfg.Kind != dsn.Remote,
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -19,6 +20,9 @@ import (
 
 // profilePoll is how soon a renewed certificate or a new replica takes effect.
 const profilePoll = 2 * time.Second
+
+// profileLockWait bounds the wait for another process that is changing the profile.
+const profileLockWait = 5 * time.Second
 
 // A Link is a profile's connections to the SSS and the IWS.
 type Link struct {
@@ -111,12 +115,32 @@ func (l *Link) fetchKeys(ctx context.Context, generation uint32) (scheme.Keys, e
 	return keys, err
 }
 
+// retire makes the profile remember that the keys before a generation are out of use.
+// Whoever still has those can then no longer pass off a database to it.
+func (l *Link) retire(oldest uint32) {
+	if l.vault.path == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), profileLockWait)
+	defer cancel()
+	err := l.vault.Update(ctx, func(c *Contents) error {
+		if c.Profile.CA == l.Profile.CA {
+			c.Profile.OldestGeneration = max(c.Profile.OldestGeneration, oldest)
+		}
+		return nil
+	})
+	if err != nil {
+		slog.Warn("pmcdb: the profile cannot record that older keys were retired", "profile", l.vault.Name, "error", err,
+			"remedy", fmt.Sprintf("run 'pmcdb key accept PROFILE %d' where it can be written", oldest))
+	}
+}
+
 func openRemote(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, error) {
 	vault, err := Keys(cfg, secrets)
 	if err != nil {
 		return nil, err
 	}
-	return share(ctx, sessionKey{secret: vault.digest(), groupLimit: cfg.MaxGroup}, func() (*session, error) {
+	return share(ctx, sessionKey{secret: vault.digest(), groupLimit: cfg.MaxGroup, salvage: cfg.Salvage}, func() (*session, error) {
 		link, err := Dial(vault)
 		if err != nil {
 			return nil, err
@@ -127,7 +151,7 @@ func openRemote(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, 
 			open = client.Create
 		}
 		options := clientOptions(cfg)
-		options.Keys = link.fetchKeys
+		options.Keys, options.OldestKeys, options.Retired = link.fetchKeys, link.Profile.OldestGeneration, link.retire
 		db, err := open(ctx, link.Servers, link.Profile.Keys.Newest(), options)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("opening %s: %w", vault.Name, err), link.Close())

@@ -6,14 +6,14 @@ import (
 	"slices"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
-	"github.com/pmcdb/pmcdb/servers/internal/stored"
 	"github.com/pmcdb/pmcdb/servers/store"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
 // The clients' sealed head lies at position zero of an index of its own. Its
 // entry also has the links of the latest heads. They move, a block at a time, to
-// the positions after it, where the last wire.MaxHistory of them stay.
+// the positions after it, where the last wire.MaxHistory of them stay. Clients
+// verify them, so they have no checksum, whose failure would stop every read.
 const (
 	historyIndex = -1
 	blockLinks   = 32
@@ -38,9 +38,7 @@ func readSealedHead(ctx context.Context, from store.IndexReader, version uint64)
 	if err != nil || !entry.Live {
 		return sealedHead{}, err
 	}
-	recent := &stored.Links{}
-	err = stored.Decode(placeOf(&entry), entry.Public, recent)
-	return sealedHead{entry.Sealed, recent.GetLinks()}, err
+	return sealedHead{entry.Sealed, entry.Public}, nil
 }
 
 // writeHead adds the proposal's head to the history.
@@ -67,9 +65,9 @@ func (r *revision) writeHead(ctx context.Context) (err error) {
 	}
 	link := mask.LinkOf(r.newHead.sealed)
 	r.newHead.links = append(links, link[:]...)
-	entry, err := newEntry(sealedHeadKey, r.version(), &stored.Links{Links: r.newHead.links}, r.newHead.sealed)
+	entry := store.Entry{Key: sealedHeadKey, Version: mask.Version(r.version()), Live: true, Public: r.newHead.links, Sealed: r.newHead.sealed}
 	r.put(entry, before.sealed != nil)
-	return err
+	return nil
 }
 
 // linksAfter returns the links of the versions after one and before the view's, whose head is given.

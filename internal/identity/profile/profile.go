@@ -34,6 +34,9 @@ type Profile struct {
 	AgeIdentity string       `json:"age_identity"`
 	Keys        keyfile.Ring `json:"keys"`
 	CAKey       string       `json:"ca_private_key,omitempty"`
+	// OldestGeneration is the oldest generation of keys under which a database is
+	// accepted. A client raises it when it sees that a rotation has finished.
+	OldestGeneration uint32 `json:"oldest_generation,omitempty"`
 	// Excluded lists the users who were already revoked when the newest keys were made.
 	Excluded []string `json:"excluded,omitempty"`
 }

@@ -50,6 +50,10 @@ type Config struct {
 	SearchableAll bool
 	DenyScan      bool
 	Strict        bool
+	// Format is that of a new database, and the least that is accepted; 0 is any.
+	Format int
+	// Salvage opens a damaged database for "pmcdb dump --salvage". No option sets it.
+	Salvage bool
 	// Cache is how many bytes of downloaded tables a sql.DB keeps: 0 is off, and
 	// ProcessCache a share of the process's budget.
 	Cache int64

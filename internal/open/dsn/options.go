@@ -23,6 +23,7 @@ var ownOptions = []struct {
 	{"searchable", func(c *Config, v string) (err error) { c.SearchableAll, err = either(v, "all", "indexed"); return err }},
 	{"scan", func(c *Config, v string) (err error) { c.DenyScan, err = either(v, "deny", "allow"); return err }},
 	{"strict", func(c *Config, v string) (err error) { c.Strict, err = parseBool(v); return err }},
+	{"format", func(c *Config, v string) (err error) { c.Format, err = parseFormat(v); return err }},
 	{"cache", setCache},
 	{"max_memory", func(c *Config, v string) (err error) { c.MaxMemory, err = parseSize(v); return err }},
 	{"max_group", func(c *Config, v string) (err error) { c.MaxGroup, err = parseSize(v); return err }},
@@ -78,6 +79,13 @@ func parseLambda(v string) (int, error) {
 		return 0, errors.New(`want a whole number from 1 up, or "all"`)
 	}
 	return int(n), nil
+}
+
+func parseFormat(v string) (int, error) {
+	if v != "1" && v != "2" {
+		return 0, errors.New("want 1 or 2")
+	}
+	return strconv.Atoi(v)
 }
 
 func either(v, yes, no string) (bool, error) {

@@ -40,7 +40,7 @@ var mayCall = map[string]string{
 	"IWS.PreShuffle": "rss", "IWS.NonceBlind": "sss", "IWS.Status": "sss rss", "IWS.Retire": "sss",
 
 	"SSS.Search": "admin user", "SSS.Fetch": "admin user", "SSS.Stage": "admin user",
-	"SSS.Collect": "admin user", "SSS.Check": "admin user",
+	"SSS.Collect": "admin user", "SSS.Check": "admin user", "SSS.Witness": "admin user",
 	"SSS.ChangeUser": "admin", "SSS.Users": "admin",
 
 	"RSS.Shuffle": "sss",

@@ -51,7 +51,12 @@ func (v View) Lookups() []*Lookup {
 func (v View) Written() []*wire.Group {
 	var groups []*wire.Group
 	for m := range Messages[*wire.CommitRequest](v) {
-		groups = append(groups, m.GetPuts()...)
+		for _, put := range m.GetPuts() {
+			// A page of a hash tree has no runs, and follows from the groups below it.
+			if len(put.GetRuns()) > 0 {
+				groups = append(groups, put)
+			}
+		}
 	}
 	return groups
 }

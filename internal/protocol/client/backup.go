@@ -99,7 +99,8 @@ func (db *DB) Restore(ctx context.Context, in io.Reader, keys KeySource) error {
 	return tx.commit(ctx, 1, false, func(w *writer) error { return w.restore(ctx, catalog, r) })
 }
 
-func (w *writer) restore(ctx context.Context, catalog *Catalog, r *bufio.Reader) error {
+// load fills a database that has no tables, with one table in memory at a time.
+func (w *writer) load(ctx context.Context, catalog *Catalog, content func(TableID) (*TableChange, error)) error {
 	old := w.tx.catalog
 	if len(old.Tables) > 0 {
 		return ErrNotEmpty
@@ -112,13 +113,20 @@ func (w *writer) restore(ctx context.Context, catalog *Catalog, r *bufio.Reader)
 		return err
 	}
 	for _, t := range catalog.Tables {
-		change, err := readTable(r)
+		change, err := content(t.ID)
 		if err != nil {
 			return err
 		}
 		if err := w.changeTable(ctx, w.catalog.bound.tables[t.ID], change); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+func (w *writer) restore(ctx context.Context, catalog *Catalog, r *bufio.Reader) error {
+	if err := w.load(ctx, catalog, func(TableID) (*TableChange, error) { return readTable(r) }); err != nil {
+		return err
 	}
 	switch _, err := r.ReadByte(); {
 	case err == nil:

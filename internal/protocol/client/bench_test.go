@@ -2,8 +2,11 @@ package client_test
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
 	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
@@ -14,9 +17,11 @@ import (
 )
 
 // onDisk is a world with no tap, whose stores are files.
-func onDisk(t testing.TB) *world {
+func onDisk(t testing.TB) *world { return onDiskIn(t, client.NewestFormat) }
+
+func onDiskIn(t testing.TB, format int) *world {
 	w := &world{TB: t, ctx: t.Context(), keys: scheme.NewKeys(1)}
-	w.start(servers.Config{Dir: t.TempDir()}, client.Options{InProcess: true})
+	w.start(servers.Config{Dir: t.TempDir()}, client.Options{Format: format, InProcess: true})
 	return w
 }
 
@@ -109,6 +114,57 @@ func BenchmarkSnapshot(b *testing.B) {
 				}
 				tx.Close()
 			}
+		})
+	}
+}
+
+// BenchmarkFormats measures what proofs cost. The two formats take turns within each
+// benchmark, so that a busy machine slows both alike.
+func BenchmarkFormats(b *testing.B) {
+	rows := orderRows()
+	var tables [2]*people
+	for i := range tables {
+		w := onDiskIn(b, i+1)
+		table := client.Table{ID: client.NewTableID()}
+		// The key, the customer, the price, the date and the clerk.
+		for _, column := range []int{0, 1, 3, 4, 6} {
+			table.Indexes = append(table.Indexes, index(fmt.Sprint(column), column, 10))
+		}
+		w.must(w.commit(w.db, client.Changes{
+			Catalog: &client.Catalog{Tables: []client.Table{table}}, Tables: []client.TableChange{{Table: table.ID, Added: rows}},
+		}))
+		tables[i] = &people{world: w, id: table.ID}
+	}
+	compare := func(name string, once func(p *people, catalog *client.Catalog, row value.Row) error) {
+		b.Run(name, func(b *testing.B) {
+			var times [2][]time.Duration
+			catalogs := [2]*client.Catalog{tables[0].catalog(), tables[1].catalog()}
+			for turn := 0; b.Loop(); turn++ {
+				i, start := turn%2, time.Now()
+				if err := once(tables[i], catalogs[i], rows[rand.IntN(len(rows))]); err != nil {
+					b.Fatal(err)
+				}
+				times[i] = append(times[i], time.Since(start))
+			}
+			var medians [2]float64
+			for i := 0; i < len(times) && len(times[i]) > 0; i++ {
+				slices.Sort(times[i])
+				medians[i] = float64(times[i][len(times[i])/2])
+				b.ReportMetric(medians[i], fmt.Sprintf("median-ns/format%d", i+1))
+			}
+			b.ReportMetric(medians[1]/medians[0], "ratio")
+		})
+	}
+	for position, name := range []string{"lookup by key", "lookup by customer"} {
+		compare(name, func(p *people, catalog *client.Catalog, row value.Row) error {
+			_, err := p.db.Lookup(p.ctx, catalog, p.probes(catalog, position, row.At(position).Int()))
+			return err
+		})
+	}
+	for name, noSync := range map[string]bool{"update": false, "update without sync": true} {
+		compare(name, func(p *people, _ *client.Catalog, row value.Row) error {
+			same := []value.Row{row}
+			return p.commit(p.db, client.Changes{NoSync: noSync, Tables: []client.TableChange{{Table: p.id, Removed: same, Added: same}}})
 		})
 	}
 }

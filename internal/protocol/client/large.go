@@ -8,6 +8,7 @@ import (
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
 	"github.com/pmcdb/pmcdb/internal/value"
+	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
 // A row too large for a record is stored once, as a group of its own in the
@@ -21,13 +22,14 @@ func (t *table) largeLabel(id []byte) scheme.Label {
 
 func largeNode(label scheme.Label) mask.Prefix { return label.Prefix(scheme.MaxDepth).Node() }
 
-// follow replaces the references at some positions by their rows.
+// follow replaces the references at some positions by their rows. A reference holds
+// the hash of its row, so no other proof is needed.
 func (v *view) follow(ctx context.Context, t *table, rows []value.Row, positions []int) error {
-	nodes := make([]mask.Prefix, len(positions))
+	refs := make([]*wire.GroupRef, len(positions))
 	for i, position := range positions {
-		nodes[i] = largeNode(t.largeLabel(rows[position]))
+		refs[i] = &wire.GroupRef{Index: t.large.id, Prefix: uint64(largeNode(t.largeLabel(rows[position])))}
 	}
-	stored, err := v.groups(ctx, t.large, nodes)
+	stored, _, err := v.askGroups(ctx, refs)
 	if err != nil {
 		return err
 	}

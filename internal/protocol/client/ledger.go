@@ -2,6 +2,8 @@ package client
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"maps"
 	"slices"
 	"sync/atomic"
@@ -26,15 +28,20 @@ type ledger struct {
 // changes, so that it is opened once.
 type ledgerEntry struct {
 	sealed *wire.Counters
+	// link is the hash by which a head names them.
 	link   mask.Link
 	opened atomic.Pointer[tableState]
 }
 
 func newEntry(sealed *wire.Counters) *ledgerEntry {
-	return &ledgerEntry{sealed: sealed, link: mask.LinkOf(sealed.GetSealed())}
+	hash := sha256.New()
+	hash.Write(binary.BigEndian.AppendUint64(nil, sealed.GetVersion()))
+	hash.Write(sealed.GetSealed())
+	return &ledgerEntry{sealed: sealed, link: mask.Link(hash.Sum(nil))}
 }
 
-// with returns a ledger that has a snapshot's counters, and the given ones for other tables.
+// with returns a ledger that has a snapshot's counters, and the given ones for other
+// tables. It keeps only those that the head names.
 func (l *ledger) with(s *wire.Snapshot, unchanged map[TableID]*ledgerEntry) *ledger {
 	next := *l
 	next.grants, next.counters = s.GetGrants(), make(map[TableID]*ledgerEntry, len(unchanged))
@@ -42,6 +49,10 @@ func (l *ledger) with(s *wire.Snapshot, unchanged map[TableID]*ledgerEntry) *led
 	for _, c := range s.GetCounters() {
 		next.counters[TableID(c.GetTable())] = newEntry(c)
 	}
+	maps.DeleteFunc(next.counters, func(id TableID, entry *ledgerEntry) bool {
+		t := l.catalog.bound.tables[id]
+		return t == nil || l.manifest != nil && l.manifest.counters[t.position] != entry.link
+	})
 	return &next
 }
 
@@ -161,20 +172,16 @@ func (v *view) entryOf(ctx context.Context, t *table) (*ledgerEntry, error) {
 	if _, err := v.shape(ctx, t.large, mask.Root); err != nil {
 		return nil, err
 	}
-	return nil, damaged("the IWS has lost a table's counters")
+	return nil, damaged("the IWS has lost a table's counters, or shows those of another version")
 }
 
-// open returns the state in an entry, if that is the table's at the view's ledger.
+// open returns the state in an entry of the view's ledger.
 func (v *view) open(t *table, entry *ledgerEntry) (*tableState, error) {
-	m := v.ledger.manifest
-	if m != nil && m.counters[t.position] != entry.link {
-		return nil, damaged("a table's counters are not those that the head names")
-	}
 	if state := entry.opened.Load(); state != nil {
 		return state, nil
 	}
 	state, err := t.openState(entry.sealed)
-	if err == nil && m == nil {
+	if err == nil && v.ledger.manifest == nil {
 		err = v.db.history.admitCounters(t.ID, Version(entry.sealed.GetVersion()), v.ledger.version)
 	}
 	if err != nil {

@@ -50,7 +50,10 @@ func (db *DB) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if base := testimony.GetBase(); base != nil && !db.options.Salvage {
+	if db.options.Salvage {
+		testimony = nil
+	}
+	if base := testimony.GetBase(); base != nil {
 		if len(base.GetHead()) != len(mask.HeadID{}) {
 			return damaged("the SSS names a malformed head")
 		}

@@ -33,24 +33,24 @@ func (db *DB) serversFormat(ctx context.Context) (int, error) {
 	return min(max(int(s.GetNewestFormat()), 1), NewestFormat), err
 }
 
-// Upgrade moves the database to the newest format in one commit, and reports whether
-// it had an older one. It takes the grants to change the schema and write every table.
+// Upgrade moves the database to the newest format in one commit, unless it has that
+// already. It takes the grants to change the schema and write every table.
 // It reads every header and no record, and holds the write lock meanwhile.
-func (db *DB) Upgrade(ctx context.Context, busyTimeout time.Duration) (upgraded bool, err error) {
+func (db *DB) Upgrade(ctx context.Context, busyTimeout time.Duration) error {
 	tx, err := db.BeginWrite(ctx, busyTimeout)
 	if err != nil {
-		return false, err
+		return err
 	}
 	defer tx.Close()
 	if tx.catalog.Format() == NewestFormat {
-		return false, nil
+		return nil
 	}
 	if format, err := db.serversFormat(ctx); err != nil {
-		return false, err
+		return err
 	} else if format < NewestFormat {
-		return false, ErrOldServers
+		return ErrOldServers
 	}
-	err = tx.commit(ctx, commitTries, false, func(w *writer) error {
+	return tx.commit(ctx, commitTries, false, func(w *writer) error {
 		w.format = NewestFormat
 		if err := w.setCatalog(ctx, tx.catalog, tx.catalog.bound.keys.Generation); err != nil {
 			return err
@@ -62,7 +62,6 @@ func (db *DB) Upgrade(ctx context.Context, busyTimeout time.Duration) (upgraded 
 		}
 		return nil
 	})
-	return err == nil, err
 }
 
 // upgradeTable builds a hash tree over each of a table's instances.

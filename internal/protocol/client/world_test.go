@@ -244,12 +244,16 @@ func (p *people) scan(tx *client.Tx) (all []value.Row, err error) {
 
 func (w *world) same(got, want []value.Row) {
 	w.Helper()
-	order := func(a, b value.Row) int { return bytes.Compare(a, b) }
-	slices.SortFunc(got, order)
-	slices.SortFunc(want, order)
-	if !slices.EqualFunc(got, want, func(a, b value.Row) bool { return bytes.Equal(a, b) }) {
+	if !sameRows(got, want) {
 		w.Fatalf("got %d rows that are not the %d expected", len(got), len(want))
 	}
+}
+
+func sameRows(a, b []value.Row) bool {
+	order := func(a, b value.Row) int { return bytes.Compare(a, b) }
+	slices.SortFunc(a, order)
+	slices.SortFunc(b, order)
+	return slices.EqualFunc(a, b, func(a, b value.Row) bool { return bytes.Equal(a, b) })
 }
 
 func upTo(n int) (keys []int64) {

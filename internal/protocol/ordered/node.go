@@ -91,6 +91,15 @@ func IDOf(data []byte) (id ID) {
 	return id
 }
 
+// Rows returns the entries of a stored node if it is a sound leaf, and otherwise none.
+func Rows(data []byte) []Entry {
+	n, err := decodeNode(data)
+	if err != nil || n.height > 0 {
+		return nil
+	}
+	return n.entries
+}
+
 // decodeNode returns a node that shares data's memory.
 func decodeNode(data []byte) (*node, error) {
 	if len(data) < headerSize {

@@ -380,51 +380,6 @@ func (x *Marks) GetBaseHead() []byte {
 	return nil
 }
 
-// Links are those of consecutive versions' heads, from the start of a block.
-type Links struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Links         []byte                 `protobuf:"bytes,1,opt,name=links,proto3" json:"links,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Links) Reset() {
-	*x = Links{}
-	mi := &file_pmcdb_stored_proto_msgTypes[4]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Links) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Links) ProtoMessage() {}
-
-func (x *Links) ProtoReflect() protoreflect.Message {
-	mi := &file_pmcdb_stored_proto_msgTypes[4]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Links.ProtoReflect.Descriptor instead.
-func (*Links) Descriptor() ([]byte, []int) {
-	return file_pmcdb_stored_proto_rawDescGZIP(), []int{4}
-}
-
-func (x *Links) GetLinks() []byte {
-	if x != nil {
-		return x.Links
-	}
-	return nil
-}
-
 var File_pmcdb_stored_proto protoreflect.FileDescriptor
 
 const file_pmcdb_stored_proto_rawDesc = "" +
@@ -462,9 +417,7 @@ const file_pmcdb_stored_proto_rawDesc = "" +
 	"\fstaged_epoch\x18\x03 \x01(\x04R\vstagedEpoch\x12!\n" +
 	"\ffenced_epoch\x18\x04 \x01(\x04R\vfencedEpoch\x12!\n" +
 	"\fbase_version\x18\x05 \x01(\x04R\vbaseVersion\x12\x1b\n" +
-	"\tbase_head\x18\x06 \x01(\fR\bbaseHead\"\x1d\n" +
-	"\x05Links\x12\x14\n" +
-	"\x05links\x18\x01 \x01(\fR\x05linksB0Z.github.com/pmcdb/pmcdb/servers/internal/storedb\x06proto3"
+	"\tbase_head\x18\x06 \x01(\fR\bbaseHeadB0Z.github.com/pmcdb/pmcdb/servers/internal/storedb\x06proto3"
 
 var (
 	file_pmcdb_stored_proto_rawDescOnce sync.Once
@@ -478,13 +431,12 @@ func file_pmcdb_stored_proto_rawDescGZIP() []byte {
 	return file_pmcdb_stored_proto_rawDescData
 }
 
-var file_pmcdb_stored_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_pmcdb_stored_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_pmcdb_stored_proto_goTypes = []any{
 	(*Head)(nil),    // 0: pmcdb.stored.v1.Head
 	(*Garbage)(nil), // 1: pmcdb.stored.v1.Garbage
 	(*Pin)(nil),     // 2: pmcdb.stored.v1.Pin
 	(*Marks)(nil),   // 3: pmcdb.stored.v1.Marks
-	(*Links)(nil),   // 4: pmcdb.stored.v1.Links
 }
 var file_pmcdb_stored_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
@@ -505,7 +457,7 @@ func file_pmcdb_stored_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pmcdb_stored_proto_rawDesc), len(file_pmcdb_stored_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -32,7 +32,7 @@ type jsonIndex struct {
 }
 
 // WriteJSON prints the indexes as one JSON object.
-func WriteJSON(w io.Writer, indexes []client.IndexStats) error {
+func WriteJSON(w io.Writer, format int, indexes []client.IndexStats) error {
 	list := make([]jsonIndex, len(indexes))
 	for i, s := range indexes {
 		list[i] = jsonIndex{
@@ -42,11 +42,14 @@ func WriteJSON(w io.Writer, indexes []client.IndexStats) error {
 	}
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
-	return encoder.Encode(map[string][]jsonIndex{"indexes": list})
+	return encoder.Encode(struct {
+		Indexes []jsonIndex `json:"indexes"`
+		Format  int         `json:"format"`
+	}{list, format})
 }
 
 // WriteTable prints the indexes as a table, with their totals below.
-func WriteTable(w io.Writer, indexes []client.IndexStats) error {
+func WriteTable(w io.Writer, format int, indexes []client.IndexStats) error {
 	table := display.NewTable("table", "index", "lambda", "groups", "values", "fewest", "rows", "dummies", "size", "remarks")
 	var total client.IndexStats
 	for _, s := range indexes {
@@ -64,7 +67,12 @@ func WriteTable(w io.Writer, indexes []client.IndexStats) error {
 	if err := table.Print(w); err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(w, "\n%s in all, %d%% of the records being dummies. \"fewest\" counts the values in the smallest group.\n", size(total), dummyPercent(total))
+	advice := ""
+	if format < client.NewestFormat {
+		advice = " It does not prove that answers are current: see 'pmcdb upgrade --help'."
+	}
+	_, err := fmt.Fprintf(w, "\n%s in all, %d%% of the records being dummies. \"fewest\" counts the values in the smallest group.\n"+
+		"The database has format %d.%s\n", size(total), dummyPercent(total), format, advice)
 	return err
 }
 
