@@ -33,6 +33,7 @@ var configurations = []configuration{
 	{name: "strict", target: memory.With("lambda=2&strict=on"), strict: true, seeds: 12},
 	{name: "kept", target: memory.With("lambda=2"), seeds: 30},
 	{name: "evicting", target: memory.With("lambda=2&cache=24KiB"), seeds: 12},
+	{name: "ordered", target: memory.With("lambda=2&ordered=all&cache=0"), seeds: 30},
 	{name: "deployed", target: deployed, seeds: 2},
 }
 

@@ -68,6 +68,10 @@ func replay(t *testing.T, c configuration, lines []string, total *tally) error {
 		got := step.On(pair.Subject)
 		if errors.Is(got.Err, driver.ErrScanDenied) || strings.HasPrefix(step.SQL, "PRAGMA pmcdb_") {
 			total.denied++
+			// pmcdb has compiled it, and that alone can change SQLite's estimates.
+			if stmt, err := pair.Plain.Prepare(step.SQL); err == nil {
+				stmt.Close()
+			}
 			continue
 		}
 		want := step.On(pair.Plain)

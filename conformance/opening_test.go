@@ -85,7 +85,7 @@ func TestBadInputChangesNothing(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	script := readFile(t, "testdata/refusals.sql")
 	eachConfiguration(t, func(t *testing.T, c configuration) {
-		pair := twin.NewPair(t, c.target)
+		pair := twin.NewPair(t, c.target.With("ordered=off"))
 		t.Chdir(t.TempDir())
 		pair.Play(script)
 		pair.Reopen("")

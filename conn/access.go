@@ -97,7 +97,7 @@ func (g *planning) plan() error {
 	if err != nil {
 		return err
 	}
-	g.steps = g.absorb(planner.Plan(g.p.text), "")
+	g.steps = g.absorb(planner.PlanLike(g.p.text, g.c.schema.TreesAt(g.p.Opened)), "")
 	g.replaces = g.p.kind == change && schema.Mentions(g.p.text, "replace")
 	for _, name := range g.p.Inside {
 		for _, o := range g.c.schema.Named("trigger", name) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
 	"github.com/pmcdb/pmcdb/internal/sql/kept"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
 )
@@ -229,7 +230,7 @@ func (c *Conn) fetch(ctx context.Context, batch []probe) (asked bool, err error)
 }
 
 func outgrownIndex(t *schema.Table, x *schema.Index) scan {
-	return scan{t, fmt.Sprintf("index %q is too skewed for the group size limit", x.Name), "lower its lambda"}
+	return scan{t, fmt.Sprintf("index %q is too skewed for the group size limit", x.Name), "opt in with PRAGMA pmcdb_ordered = " + lex.QuoteString(x.Name)}
 }
 
 func clientProbes(batch []probe) []client.Probe {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 	"github.com/pmcdb/pmcdb/internal/value"
@@ -16,7 +17,11 @@ func unsearchableParent(k *schema.ForeignKey) scan {
 }
 
 func unsearchableChildren(k *schema.ForeignKey) scan {
-	return scan{k.Child, fmt.Sprintf("its foreign key to %q has no searchable index", k.Parent.Name), "switch that index on with PRAGMA pmcdb_lambda"}
+	hint := ""
+	if x := k.SwitchedOff(); x != nil {
+		hint = "opt in with PRAGMA pmcdb_ordered = " + lex.QuoteString(x.Name)
+	}
+	return scan{k.Child, fmt.Sprintf("its foreign key to %q has no searchable index", k.Parent.Name), hint}
 }
 
 // noteForeignKeys asks for the old parent too: SQLite counts violations, and takes
@@ -155,6 +160,10 @@ func (c *Conn) orphans(p *program, seen []scratch.Change) bool {
 			}
 			parent, err := c.appendProbe(nil, k.Parent, k.ParentIndex, k.ParentKey(change.New))
 			if err != nil || later[parent[0].name()] {
+				return true
+			}
+			// SQLite may miss a row that is its own parent, while it has it out of the index.
+			if k.Parent == k.Child && parent[0].name() == (probe{k.Parent, k.ParentIndex, k.ParentIndex.KeyIn(change.New)}).name() {
 				return true
 			}
 			if found, err := c.scratch.RowsWithKey(k.Parent, k.ParentIndex, parent[0].key); err != nil || len(found) == 0 {

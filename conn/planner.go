@@ -24,11 +24,12 @@ func (c *Conn) plannerSchema() (*rewrite.Schema, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &rewrite.Schema{Functions: c.functions, CaseSensitiveLike: ignoresCase == 0}
+	s := &rewrite.Schema{Functions: c.functions, CaseSensitiveLike: ignoresCase == 0, ScansJoins: c.catalog.Strict}
 	for _, t := range c.schema.Tables {
 		s.Tables = append(s.Tables, plannerTable(t))
 	}
 	for _, o := range c.schema.Objects {
+		s.Names = append(s.Names, o.Name)
 		if o.Type == "view" {
 			s.Views = append(s.Views, rewrite.View{Name: o.Name, SQL: o.SQL})
 		}
@@ -52,7 +53,7 @@ func (c *Conn) plannerSchema() (*rewrite.Schema, error) {
 func plannerColumns(columns []schema.Column) []rewrite.Column {
 	described := make([]rewrite.Column, len(columns))
 	for i, column := range columns {
-		described[i] = rewrite.Column{Name: column.Name, Affinity: rewrite.Affinity(column.Affinity), Collation: column.Collation, Generated: column.Generated}
+		described[i] = rewrite.Column{Name: column.Name, Affinity: rewrite.Affinity(column.Affinity), Collation: column.Collation, Generated: column.Generated, Boolean: column.Boolean}
 	}
 	return described
 }
@@ -66,13 +67,32 @@ func plannerTable(t *schema.Table) rewrite.Table {
 		described.Columns[t.Rowid].RowidAlias = true
 	}
 	for _, x := range t.Searchable() {
-		index := rewrite.Index{Name: x.Name, Unique: x.Unique, Ordered: x.Ordered}
-		for _, part := range x.Key {
-			index.Parts = append(index.Parts, plannerPart(t, part.Column, schema.CollationName(part.Collation)))
-		}
-		described.Indexes = append(described.Indexes, index)
+		described.Indexes = append(described.Indexes, plannerIndex(t, x))
+	}
+	for _, x := range t.SwitchedOff() {
+		described.SwitchedOff = append(described.SwitchedOff, plannerIndex(t, x))
 	}
 	return described
+}
+
+func plannerIndex(t *schema.Table, x *schema.Index) rewrite.Index {
+	index := rewrite.Index{Name: x.Name, Unique: x.Unique, Ordered: x.Ordered, Mirrored: t.Mirrors(x)}
+	terms, where := t.Terms(x)
+	for _, term := range terms {
+		part := rewrite.Part{Column: term.Column, Expr: term.Expression, Affinity: rewrite.Affinity(term.Affinity), Collation: term.Collation}
+		if part.Expr != "" && where != "" {
+			part.Where, part.Affinity = where, rewrite.Blob
+		}
+		index.Declared = append(index.Declared, part)
+	}
+	for i, part := range x.Key {
+		if i < len(terms) && index.Declared[i].Where != "" {
+			index.Parts = append(index.Parts, index.Declared[i])
+		} else {
+			index.Parts = append(index.Parts, plannerPart(t, part.Column, schema.CollationName(part.Collation)))
+		}
+	}
+	return index
 }
 
 func plannerPart(t *schema.Table, position int, collation string) rewrite.Part {

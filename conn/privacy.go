@@ -61,7 +61,7 @@ type usage struct {
 }
 
 func (u *usage) add(x *schema.Index) {
-	if x != nil && !slices.Contains(u.indexes, x) {
+	if x != nil && !slices.ContainsFunc(u.indexes, func(other *schema.Index) bool { return other.ID == x.ID }) {
 		u.indexes = append(u.indexes, x)
 	}
 }
@@ -163,6 +163,8 @@ func (c *Conn) addChecks(u *usage, p *program, t *schema.Table) {
 		if slices.Contains(p.written, k.Parent) {
 			if u.add(k.ChildIndex); k.ChildIndex == nil && !slices.Contains(p.Inserted, k.Parent.Name) {
 				u.scan = new(unsearchableChildren(k))
+			} else if k.ChildIndex != nil {
+				u.noteKey(k.ChildIndex)
 			}
 		}
 	}

@@ -147,7 +147,8 @@ func (c *Conn) compileNow(text string) (*program, error) {
 	if err == nil {
 		p.stmt, p.Effects, err = c.scratch.Compile(text)
 	}
-	if isKeyMismatch(err) && c.scratch.Watching() && c.scratch.Unwatch() == nil {
+	// A watcher can cause an error, or lose its position.
+	if p.kind == change && err != nil && c.scratch.Watching() && c.scratch.Unwatch() == nil {
 		p.stmt, p.Effects, err = c.scratch.Compile(text)
 	}
 	if err != nil {

@@ -25,8 +25,8 @@ type reading struct {
 	order     ordered.Order
 	stretches []stretch
 	rows      int // to ask of each stretch in the next round
-	// unbounded says that a pattern has no prefix, so that this is a scan in all but name.
-	unbounded bool
+	// unbounded, unless it is empty, says why this is a scan in all but name.
+	unbounded string
 	walk      *walk
 }
 
@@ -73,8 +73,13 @@ func (r *reading) add(c *Conn, keys rewrite.Range, values []value.Value) (err er
 	}
 	pinned := take(0, len(keys.Equal))
 	low, high := take(len(pinned), len(keys.Low.Key)), take(len(pinned), len(keys.High.Key))
-	if err != nil || slices.ContainsFunc(pinned, value.Value.IsNull) {
+	if err != nil {
 		return err
+	}
+	for i, v := range pinned {
+		if v.IsNull() && !keys.Equal[i].Is {
+			return nil
+		}
 	}
 	whole := r.order.Equal(pinned...).
 		Within(bounded(pinned, low, keys.Low.Open, r.order.Above)).
@@ -94,7 +99,9 @@ func (r *reading) add(c *Conn, keys rewrite.Range, values []value.Value) (err er
 		prefix := ordered.PatternPrefix(pattern.Text(), p.Glob, p.Escape)
 		affinity, _ := r.table.Affinities(r.order[len(pinned)].Column)
 		parts = r.order.Matching(pinned, prefix, affinity != schema.Text)
-		r.unbounded = r.unbounded || prefix == "" && len(pinned)+len(low)+len(high) == 0
+		if prefix == "" && len(pinned)+len(low)+len(high) == 0 {
+			r.unbounded = "the pattern starts with a wildcard"
+		}
 	}
 	for _, part := range parts {
 		r.addStretch(pinned, part.Within(whole))
@@ -149,8 +156,8 @@ func (b *bindings) appendReadings(readings []*reading, s *step) ([]*reading, err
 // read fetches all of each reading, or of a walk one more round. The next flush loads the rows.
 func (c *Conn) read(ctx context.Context, readings []*reading) (err error) {
 	for _, r := range readings {
-		if r.unbounded && r.walk == nil {
-			err = c.scanIfAllowed(ctx, scan{r.table, "the pattern starts with a wildcard", ""})
+		if r.unbounded != "" && (r.walk == nil || r.walk.last == allRows) {
+			err = c.scanIfAllowed(ctx, scan{r.table, r.unbounded, ""})
 		}
 		for first := true; err == nil && r.wants() && (first || r.walk == nil); first = false {
 			err = c.readRound(ctx, r)

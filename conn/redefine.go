@@ -57,7 +57,7 @@ func (c *Conn) evolve(ctx context.Context, from *schema.Schema, denyScan bool) e
 	if err != nil {
 		return err
 	}
-	next.Evolve(from, schema.Defaults{Lambda: c.config.Lambda, SearchAll: c.config.SearchableAll})
+	next.Evolve(from, schema.Defaults{Lambda: c.config.Lambda, SearchAll: c.config.SearchableAll, Ordered: c.config.OrderedAll})
 	for _, t := range next.Tables {
 		before := c.schema.TableByID(t.ID)
 		if before == nil {

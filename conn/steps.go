@@ -1,8 +1,11 @@
 package conn
 
 import (
+	"cmp"
 	"context"
 	"slices"
+
+	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
@@ -156,16 +159,47 @@ func (b *bindings) tuples(terms []rewrite.Term) ([][]value.Value, error) {
 		return [][]value.Value{fixed}, nil
 	}
 	rows, err := b.rowsOf(from)
+	if err != nil {
+		return nil, err
+	}
 	tuples := make([][]value.Value, len(rows))
-	for r, row := range rows {
+	for r := range tuples {
 		tuples[r] = slices.Clone(fixed)
-		for i, term := range terms {
-			if term.Kind == rewrite.Joined {
-				tuples[r][i] = row.At(b.steps[from].position(term.Column))
+	}
+	for i, term := range terms {
+		if term.Kind != rewrite.Joined {
+			continue
+		}
+		valueIn := b.joined(term)
+		for r, row := range rows {
+			if tuples[r][i], err = valueIn(row); err != nil {
+				return nil, err
 			}
 		}
 	}
-	return tuples, err
+	return tuples, nil
+}
+
+// joined returns the function that gives a Joined term's value in a row of its step.
+func (b *bindings) joined(term rewrite.Term) func(value.Row) (value.Value, error) {
+	s := &b.steps[term.Step]
+	if term.SQL == "" {
+		position := s.position(term.Column)
+		return func(row value.Row) (value.Value, error) { return row.At(position), nil }
+	}
+	args, primary := b.argsOf(term.SQL), s.table.Indexes[0]
+	text := "SELECT " + term.SQL + " FROM " + s.table.Qualified() + " WHERE " + s.table.Matches(primary.Key, func(int) string { return "?" })
+	return func(row value.Row) (value.Value, error) {
+		found, err := b.c.scratch.Query(text, slices.Concat(args, primary.KeyOf(row))...)
+		if scratch.Is(err, sqlite3.ErrError) || scratch.Is(err, sqlite3.ErrTooBig) {
+			// The statement fails in the same way if it gets to this row, and otherwise needs no key from it.
+			return value.Value{}, nil
+		}
+		if err != nil || len(found) == 0 {
+			return value.Value{}, cmp.Or(err, errUnloaded)
+		}
+		return found[0].At(0), nil
+	}
 }
 
 func (s *step) position(column int) int {
@@ -219,14 +253,19 @@ func (b *bindings) evaluate(sql string) (value.Value, error) {
 	return found[0].At(0), nil
 }
 
-func countParams(sql string) int {
+// argsOf returns the arguments for SQL that numbers its parameters as the user's statement does.
+func (b *bindings) argsOf(sql string) []value.Value {
 	var numbers lex.Params
 	for token := range lex.Tokens(sql) {
 		if token.Kind == lex.Param {
 			numbers.Number(token)
 		}
 	}
-	return numbers.Count()
+	args := make([]value.Value, numbers.Count())
+	for i := range args {
+		args[i] = b.param(i + 1)
+	}
+	return args
 }
 
 // keyError is the failure of a key's expression.

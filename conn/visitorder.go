@@ -38,8 +38,8 @@ func (c *Conn) updateInOrder(ctx context.Context, k call) (*cursor, error) {
 	replaces := keys && k.access.replaces && t.HasForeignKeys()
 	// Foreign keys and OR REPLACE make SQLite go by rowid anyway. The table's own REPLACE may not apply.
 	byRowid := len(k.written) > 1 || keys && k.UpdatesForeignKey(t) || replaces && !t.Replaces
-	if triggers || replaces || byRowid { // only watchers can follow these
-		if (triggers || !byRowid) && !c.config.DenyScan && slices.ContainsFunc(k.written, k.rekeys) {
+	if triggers || byRowid { // only watchers can follow these
+		if triggers && !c.config.DenyScan && slices.ContainsFunc(k.written, k.rekeys) {
 			if err := c.scanTouched(ctx, k.program); err != nil {
 				return nil, err
 			}

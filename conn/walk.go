@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
-	"github.com/pmcdb/pmcdb/internal/protocol/client"
 	"github.com/pmcdb/pmcdb/internal/protocol/ordered"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
 	"github.com/pmcdb/pmcdb/internal/value"
@@ -52,6 +50,15 @@ func (b *bindings) startWalk(r *reading, plan *rewrite.Walk) error {
 	}
 	if limit == 0 {
 		r.stretches = nil
+	}
+	if plan.Probe == "" && len(r.stretches) > 0 {
+		if !b.tiesFollowIndex(r) {
+			r.walk.last, r.rows = allRows, firstRangeRows
+		}
+		if r.stretches[0].whole.Full() {
+			r.unbounded = "no condition or ORDER BY says which rows its LIMIT takes"
+		}
+		r.walk.probe, r.walk.triedTies = plan.TieProbe, true
 	}
 	b.walks = append(b.walks, r)
 	return nil
@@ -134,31 +141,20 @@ func (r *reading) upTo(s *stretch, last []value.Value) ordered.Interval {
 // copy of the index, without sorting. Then rows that tie come in the order of
 // the rest of the sort key, and a frequent key need not be fetched whole.
 func (b *bindings) tiesFollowIndex(r *reading) bool {
-	x, db := r.index, b.c.scratch
-	if r.walk.TieProbe == "" || slices.ContainsFunc(x.Key, func(part client.KeyPart) bool { return part.Desc }) {
+	w := r.walk
+	differs := func(s stretch) bool { return !slices.Equal(s.pinned[:w.Skip], r.stretches[0].pinned[:w.Skip]) }
+	if w.TieProbe == "" || slices.ContainsFunc(r.stretches, differs) {
 		return false
 	}
 	// The plan can depend on the arguments, so it is asked for each time.
-	plan, err := db.QueryOnce("EXPLAIN QUERY PLAN "+b.text, b.args.Values()...)
-	if err != nil || len(plan) != 1 {
-		return false
-	}
-	_, search, uses := strings.Cut(plan[0].At(3).Text(), " INDEX "+x.Name)
-	// With the ordering column pinned too, SQLite walks forwards whatever the query says.
-	if !uses || search != "" && !strings.HasPrefix(search, " (") || strings.Count(search, "=?") != r.walk.Skip {
-		return false
-	}
-	parts, err := db.Query("SELECT count(*) FROM pragma_index_info(?, 'main')", value.Text(x.Name))
-	return err == nil && parts[0].At(0).Int() == int64(len(x.Key))
+	root, backwards, ok := b.c.scratch.OnlyLoop(b.text, b.args.Values())
+	return ok && backwards == w.Desc && b.c.schema.TreesAt([]int64{root})[0] == r.index.Name
 }
 
 // query runs SQL that numbers its parameters as the user's statement does. Any
 // further values are appended to the text as parameters of their own.
 func (b *bindings) query(sql string, more ...value.Value) ([]value.Row, error) {
-	args := make([]value.Value, countParams(sql))
-	for i := range args {
-		args[i] = b.param(i + 1)
-	}
+	args := b.argsOf(sql)
 	for _, v := range more {
 		args = append(args, v)
 		sql += fmt.Sprintf("?%d", len(args))

@@ -19,12 +19,17 @@
 //	key=FILE          the key of an embedded database; else $PMCDB_KEY_FILE
 //	lambda=N|all      least distinct values in a group of a new index (10)
 //	searchable=all    new tables get an index on every column
+//	ordered=all       new tables and indexes are ordered, and so serve ranges and pages
 //	scan=deny         refuse a statement that would fetch a whole table
 //	strict=on         create the database with the paper's stricter behaviour
 //	format=1          create the database in the format that the first release opens
 //	cache=SIZE        memory for keeping downloaded tables; 0 is off (256MiB for the process)
 //	max_memory=SIZE   client memory for one scan or transaction (4GiB)
 //	max_group=SIZE    size past which a skewed, non-unique index is scan-only (1GiB)
+//
+// With ordered=all, what SQLite answers through an index needs no download, and the servers
+// learn the rounded size of each range. EXPLAIN PRIVACY before a statement, and the error
+// from scan=deny, give the CREATE INDEX or PRAGMA that would spare it a scan.
 //
 // A key file or profile that has a passphrase takes it from $PMCDB_PASSPHRASE.
 // [NewConnector] takes keys from anywhere, and registers functions.

@@ -12,6 +12,7 @@ type clauses struct {
 	having   span // and the WINDOW clause
 	orderBy  span
 	limit    span
+	exists   bool // it is the subquery of an EXISTS
 }
 
 // splitSelect takes apart a SELECT that has no ORDER BY or LIMIT.
@@ -114,6 +115,7 @@ type cte struct {
 	body    span
 	visible *names // what its body can name, itself included
 	open    bool   // its body is being bound, so a reference to it is recursive
+	recurs  bool   // it has had such a reference
 }
 
 // splitWith separates a WITH clause, if there is one, from its statement.

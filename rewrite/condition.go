@@ -19,6 +19,7 @@ type operator uint8
 
 const (
 	equal operator = iota
+	same           // IS
 	less
 	atMost
 	greater
@@ -87,7 +88,7 @@ func (c condition) about(u *use) condition {
 // rejectsNull reports whether the condition is false when all of the uses' columns are NULL.
 func (c condition) rejectsNull(uses []*use) bool {
 	return slices.ContainsFunc(c.facts, func(f fact) bool {
-		return f.op != isNull && f.subjects[0].expr == "" && slices.Contains(uses, f.subjects[0].use)
+		return f.op != isNull && f.op != same && f.subjects[0].expr == "" && slices.Contains(uses, f.subjects[0].use)
 	})
 }
 
@@ -115,7 +116,7 @@ func (q *selection) condition(e sqlparser.Expr, in *scope) condition {
 	case *sqlparser.IsExpr:
 		f := fact{op: notNull, subjects: q.operands(e.Expr, in)}
 		if e.Operator == sqlparser.IsNullStr {
-			f.op = isNull
+			f.op, f.rows = isNull, [][]operand{{literal(value.Value{})}}
 		}
 		if len(f.subjects) == 1 && (f.op == notNull || !f.subjects[0].indirect) {
 			c.facts = []fact{f}
@@ -160,6 +161,7 @@ func (q *selection) comparison(e *sqlparser.ComparisonExpr, in *scope) condition
 			if term, ok := simpleTerm(s); ok && term.Kind == Literal && !term.Value.IsNull() {
 				return q.b.compare(equal, left, []operand{literal(term.Value)})
 			}
+			return q.same(left, s, in)
 		}
 	case sqlparser.LikeStr, globOperator:
 		return q.pattern(left, e, in)
@@ -167,6 +169,20 @@ func (q *selection) comparison(e *sqlparser.ComparisonExpr, in *scope) condition
 		return q.b.compare(operators[e.Operator], left, q.operands(e.Right, in))
 	}
 	return condition{}
+}
+
+// same reads IS with a constant that may be NULL.
+func (q *selection) same(left []operand, s span, in *scope) condition {
+	if len(left) != 1 || left[0].indirect || s.has("SELECT") || s.has("VALUES") ||
+		slices.ContainsFunc(s, func(t token) bool { return t.Is("TRUE") || t.Is("FALSE") }) {
+		return condition{}
+	}
+	v := q.b.operand(s, in)
+	if !v.known {
+		return condition{}
+	}
+	v.collation = comparisonCollation(left[0], v)
+	return condition{facts: []fact{{op: same, subjects: left, rows: [][]operand{{v}}}}}
 }
 
 // compare states a comparison from both of its sides.
@@ -193,11 +209,14 @@ func (b *binder) compare(op operator, left, right []operand) condition {
 		{op: op, subjects: left, rows: [][]operand{rightValues}},
 		{op: mirrored[op], subjects: right, rows: [][]operand{leftValues}},
 	}
+	if len(left) == 1 {
+		return c.acrossArms(b)
+	}
 	return c
 }
 
 func (b *binder) asValue(o operand, collation string) operand {
-	if !b.offersKeys(o) {
+	if len(o.arms) == 0 && !b.offersKeys(o) {
 		return operand{}
 	}
 	o.collation = collation
@@ -224,7 +243,7 @@ func (q *selection) inList(left []operand, list sqlparser.ValTuple, in *scope) c
 		}
 		f.rows = append(f.rows, row)
 	}
-	return condition{facts: []fact{f}}
+	return condition{facts: []fact{f}}.acrossArms(q.b)
 }
 
 // inQuery reads IN with a subquery, or with an empty list. The subquery's rows

@@ -129,7 +129,7 @@ func (b *binder) coverCondition(c condition, around []fact, byFacts func([]fact)
 // keyCover covers the facts by whole keys of one index.
 func (u *use) keyCover(index int, facts []fact) *cover {
 	definition := u.table.Indexes[index]
-	keys, length := prefixes(facts, u.keys[index][:len(definition.Parts)])
+	keys, length := prefixes(facts, u.keys[index][:len(definition.Parts)], false)
 	if length < len(definition.Parts) {
 		return nil
 	}
@@ -137,5 +137,36 @@ func (u *use) keyCover(index int, facts []fact) *cover {
 	if definition.Unique {
 		rows = uniqueRows
 	}
-	return &cover{searches: []search{{index: index, keys: keys}}, rows: rows * fanOut(keys...)}
+	return &cover{searches: []search{{index: index, keys: keys}}, rows: rows * fanOut(keys...) * u.bias(index, keys)}
+}
+
+// bias decides between indexes that look alike: against one of which only flags are
+// pinned, and for the one that SQLite uses, which may know more.
+func (u *use) bias(index int, pinned [][]operand) float64 {
+	definition, bias := u.table.Indexes[index], 1.0
+	if !definition.Unique && len(pinned) > 0 && len(pinned[0]) > 0 && !u.selects(u.keys[index], pinned[0]) {
+		bias = 1.002
+	}
+	if len(u.opened) > 0 && !slices.Contains(u.opened, definition.Name) {
+		bias *= 1.001
+	}
+	return bias
+}
+
+// selects reports whether any of the values that pin the first parts is likely to leave few rows.
+func (u *use) selects(parts, values []operand) bool {
+	for i, v := range values {
+		if !u.isFlag(parts[i], v) {
+			return true
+		}
+	}
+	return false
+}
+
+// isFlag reports whether a subject and its value suggest that much of the table has that value.
+func (u *use) isFlag(subject, v operand) bool {
+	if subject.expr == "" && subject.column != Rowid && u.table.Columns[subject.column].Boolean {
+		return true
+	}
+	return v.isInt(0) || v.isInt(1) || v.isNull()
 }

@@ -124,7 +124,7 @@ func describeLookup(s *rewrite.Schema, plan *rewrite.Plan, l rewrite.Lookup) str
 	tuple := func(terms ...rewrite.Term) string {
 		var texts []string
 		for _, t := range terms {
-			texts = append(texts, describeTerm(s, plan, t))
+			texts = append(texts, map[bool]string{true: "is "}[t.Is]+describeTerm(s, plan, t))
 		}
 		return strings.Join(texts, ",")
 	}
@@ -160,6 +160,9 @@ func describeTerm(s *rewrite.Schema, plan *rewrite.Plan, t rewrite.Term) string 
 	case rewrite.LastRowid:
 		return "last rowid"
 	case rewrite.Joined:
+		if t.SQL != "" {
+			return fmt.Sprintf("%d.`%s`", t.Step, t.SQL)
+		}
 		if plan.Steps[t.Step].Query != "" {
 			return fmt.Sprintf("%d.%d", t.Step, t.Column)
 		}

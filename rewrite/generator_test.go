@@ -196,8 +196,9 @@ func (g *generator) derived(depth int) string {
 		last := fmt.Sprintf(g.pick("%s", "%s", "%s", "count(%s)", "sum(%s) OVER ()", "coalesce(%s, 1)"), g.subject(tables))
 		return fmt.Sprintf("%s%s AS id, %s a, %s b, %s c", g.maybe(8, "DISTINCT "), g.column(tables), g.column(tables), g.column(tables), last)
 	})
-	if g.chance(10) && !strings.Contains(text, "ORDER") {
-		text += " UNION ALL SELECT * FROM u WHERE a = " + g.literal()
+	if g.chance(5) && !strings.Contains(text, "ORDER") {
+		text += g.pick(" UNION ALL", " UNION ALL", " UNION ALL", " UNION", " EXCEPT") +
+			" SELECT * FROM " + g.pick("t", "u", "w") + g.maybe(2, " WHERE a = "+g.literal())
 	}
 	return text
 }
@@ -206,9 +207,21 @@ func (g *generator) scalar(outer []string) string {
 	return "(" + g.query(outer, 0, func(tables []string) string { return "group_concat(" + g.column(tables) + ")" }) + ")"
 }
 
+// page returns a query for the first groups, or distinct rows, in some order.
+func (g *generator) page() string {
+	from, tables := g.from(nil, 0)
+	key := g.column(tables[:1])
+	by := g.pick(key, key, g.subject(tables[:1])) + g.pick("", " DESC") + g.maybe(3, ", "+g.column(tables[:1]))
+	from += g.maybe(3, " WHERE "+g.condition(tables, tables, 0))
+	return g.pick("SELECT DISTINCT "+key+", "+g.column(tables)+" FROM "+from, "SELECT "+key+", count(*) FROM "+from+" GROUP BY "+key) +
+		" ORDER BY " + by + " LIMIT " + g.pick("1", "2", "2, 2")
+}
+
 func (g *generator) statement() string {
 	target := []string{"t"}
-	switch g.IntN(12) {
+	switch g.IntN(14) {
+	case 5, 6:
+		return g.page()
 	case 0:
 		return "DELETE FROM t WHERE " + g.condition(target, target, 1) + " RETURNING *"
 	case 1:

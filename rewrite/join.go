@@ -59,6 +59,7 @@ func (q *selection) bindFrom() {
 	var where condition
 	if q.tree.Where != nil {
 		where = q.condition(q.tree.Where.Expr, q.scope)
+		q.enablePartialIndexes()
 	}
 	if count, _ := splitLimit(q.limit); q.b.constant(count).isInt(0) {
 		where = never()

@@ -97,9 +97,14 @@ func source(rows ...[]operand) (from *use, ok bool) {
 }
 
 // pins reports whether the fact gives, at a position, every value of an index's part.
-func (f *fact) pins(part operand, position int) bool {
-	if f.op != equal || !indexes(part, f.subjects[position]) {
+// Only an ordered index can be searched for NULL.
+func (f *fact) pins(part operand, position int, ordered bool) bool {
+	givesValues := f.op == equal || ordered && f.admitsNull()
+	if !givesValues || !indexes(part, f.subjects[position]) {
 		return false
+	}
+	if f.op == isNull {
+		return true
 	}
 	for _, row := range f.rows {
 		if v := row[position]; !available(v) || !finds(part, f.subjects[position], v) {
@@ -108,6 +113,8 @@ func (f *fact) pins(part operand, position int) bool {
 	}
 	return true
 }
+
+func (f *fact) admitsNull() bool { return f.op == same || f.op == isNull }
 
 // weight ranks the facts that pin one part: fewer keys are better.
 func (f *fact) weight(position int) float64 {
@@ -125,11 +132,11 @@ type pinned struct {
 }
 
 // bestPin finds the fact with the fewest values for a part.
-func bestPin(facts []fact, part operand) (best *fact, position int) {
+func bestPin(facts []fact, part operand, ordered bool) (best *fact, position int) {
 	for i := range facts {
 		f := &facts[i]
 		for p := range f.subjects {
-			if f.pins(part, p) && (best == nil || f.weight(p) < best.weight(position)) {
+			if f.pins(part, p, ordered) && (best == nil || f.weight(p) < best.weight(position)) {
 				best, position = f, p
 			}
 		}
@@ -139,10 +146,10 @@ func bestPin(facts []fact, part operand) (best *fact, position int) {
 
 // prefixes returns the values that the facts allow for the longest run of
 // leading parts that they pin, and the length of that run.
-func prefixes(facts []fact, parts []operand) (tuples [][]operand, length int) {
+func prefixes(facts []fact, parts []operand, ordered bool) (tuples [][]operand, length int) {
 	var pins []pinned
 	for length < len(parts) {
-		f, position := bestPin(facts, parts[length])
+		f, position := bestPin(facts, parts[length], ordered)
 		if f == nil {
 			break
 		}
@@ -180,6 +187,7 @@ func product(pins []pinned, parts []operand) (tuples [][]operand, ok bool) {
 				for part, position := range pin.positions {
 					if part < len(parts) {
 						extended[part] = keyFor(parts[part], pin.fact.subjects[position], row[position])
+						extended[part].term.Is = pin.fact.admitsNull()
 					}
 				}
 				if _, ok := source(extended); !ok {

@@ -197,6 +197,9 @@ func (s search) term(t rewrite.Term, from *string) string {
 		}
 		source := s.plan.Steps[t.Step].Table
 		*from = fmt.Sprintf("all_%s j WHERE j.id IN (%s)", source, strings.Join(s.fetched[t.Step], ","))
+		if t.SQL != "" {
+			return fmt.Sprintf("+(SELECT %s FROM all_%s WHERE id = j.id)", s.bind(t.SQL), source)
+		}
 		return "+j." + columnName(tableNamed(s.schema, source), t.Column)
 	case rewrite.New:
 		return fmt.Sprintf("+(SELECT %s FROM all_%s WHERE id = 3)", columnName(tableNamed(s.schema, s.row), t.Column), s.row)
@@ -209,7 +212,7 @@ func (s search) term(t rewrite.Term, from *string) string {
 func (s search) where(r rewrite.Range) string {
 	from, tests := "(SELECT 1) WHERE 1", ""
 	for i, t := range r.Equal {
-		tests += fmt.Sprintf(" AND k%d = %s", i, s.term(t, &from))
+		tests += fmt.Sprintf(" AND k%d %s %s", i, map[bool]string{true: "IS", false: "="}[t.Is], s.term(t, &from))
 	}
 	for operator, bound := range map[string]rewrite.Bound{">": r.Low, "<": r.High} {
 		var columns, values []string

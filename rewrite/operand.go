@@ -2,6 +2,7 @@ package rewrite
 
 import (
 	"encoding/hex"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -16,12 +17,16 @@ type operand struct {
 	use    *use
 	column int
 	expr   string // see canonical
+	sql    string // of expr, for a query on the table alone; empty unless it is repeatable
 	// sealed: the value is one of the use's, but a condition on it cannot narrow
 	// the use, because a LIMIT, an aggregate or the like lies in between.
 	sealed bool
 	// indirect: an outer join may have put NULL here, or it stands for a group.
 	// Only a plain comparison with the column narrows the use.
 	indirect bool
+
+	// arms stand in for all of the above in a column of a compound, which is one of theirs.
+	arms []operand
 
 	// A value that is known before any row is fetched.
 	known bool
@@ -53,11 +58,27 @@ func columnOf(table *Table, column int) operand {
 	return operand{column: column, affinity: c.Affinity, typed: true, collation: collationName(c.Collation)}
 }
 
+// nameOf returns SQL for a column, or "" for a rowid that is hidden under that name.
+func (t *Table) nameOf(column int) string {
+	if column == Rowid {
+		column = slices.IndexFunc(t.Columns, func(c Column) bool { return c.RowidAlias })
+	}
+	switch {
+	case column >= 0:
+		return lex.Quote(t.Columns[column].Name)
+	case slices.ContainsFunc(t.Columns, func(c Column) bool { return lex.EqualFold(c.Name, "_rowid_") }):
+		return ""
+	}
+	return "_rowid_"
+}
+
 func literal(v value.Value) operand { return operand{known: true, term: Term{Value: v}} }
 
 func (o operand) isInt(n int64) bool {
 	return o.known && o.term.Kind == Literal && o.term.Value == value.Int(n)
 }
+
+func (o operand) isNull() bool { return o.known && o.term.Kind == Literal && o.term.Value.IsNull() }
 
 // operand describes an expression in a scope.
 func (b *binder) operand(s span, in *scope) operand {
@@ -171,7 +192,9 @@ func (b *binder) canonical(s span, in *scope) operand {
 	var (
 		o    operand
 		text strings.Builder
+		sql  []string
 	)
+	spelt := b.schema.repeatable(s)
 	for i := 0; i < len(s); i++ {
 		path := s.columnAt(i)
 		switch {
@@ -185,18 +208,25 @@ func (b *binder) canonical(s span, in *scope) operand {
 				return operand{}
 			}
 			o.use, i = c.use, i+len(path)-1
-			text.WriteString("#" + strconv.Itoa(c.column))
+			text.WriteString("#" + strconv.Itoa(c.column) + " ")
+			name := c.use.table.nameOf(c.column)
+			sql, spelt = append(sql, name), spelt && name != ""
+			continue
 		case s[i].Kind == lex.Word:
 			text.WriteString(upper(s[i].Text))
 		default:
 			text.WriteString(s[i].Text)
 		}
 		text.WriteByte(' ')
+		sql, spelt = append(sql, s[i:i+1].sql()), spelt && (!s.isCall(i) || b.schema.callAt(s, i).isScalar())
 	}
 	if o.use == nil {
 		return operand{}
 	}
 	o.expr = text.String()
+	if spelt {
+		o.sql = strings.Join(sql, " ")
+	}
 	if s[0].Is("CAST") || s[0].syntax == "+" {
 		o.collation = unsureCollation
 	}

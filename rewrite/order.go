@@ -16,8 +16,13 @@ type order struct {
 	extreme         bool // of min or max, which skip NULL
 	allTies         bool // whatever order SQLite meets them in
 	alone           bool // the query reads one table, by name, and nothing else
-	limit, offset   Term
-	from, where     span
+	// Without terms, the query takes rows as SQLite meets them. anyRows says that it does not show which.
+	anyRows bool
+	// grouped says that rows which agree on the terms and on groupedBy, if that is set, may count as one.
+	grouped           bool
+	groupedBy         string
+	limit, offset     Term
+	with, from, where span
 }
 
 type orderTerm struct {
@@ -35,13 +40,19 @@ func (q *selection) findOrders(result *relation, inside []*use) {
 	if len(found) == 0 || !q.standsAlone(q.from) || !q.standsAlone(q.where) {
 		return
 	}
-	u := found[0].terms[0].use
+	alone := len(inside) == 1 && len(q.relations) == 1 && q.relations[0].table
+	var u *use
 	for i := range found {
-		if found[i].terms[0].use != u {
+		o := &found[i]
+		switch {
+		case len(o.terms) == 0 && alone:
+			u = inside[0]
+		case len(o.terms) > 0 && (u == nil || u == o.terms[0].use):
+			u = o.terms[0].use
+		default:
 			return
 		}
-		found[i].from, found[i].where = q.from, q.where
-		found[i].alone = len(inside) == 1 && len(q.relations) == 1 && q.relations[0].table
+		o.with, o.from, o.where, o.alone = q.tables.clause, q.from, q.where, alone
 	}
 	// The probe must count the same rows that SQLite will.
 	if slices.ContainsFunc(inside, func(other *use) bool { return !q.b.steady(other.table) }) {
@@ -50,16 +61,29 @@ func (q *selection) findOrders(result *relation, inside []*use) {
 	u.orders = found
 }
 
-// page reads ORDER BY with LIMIT.
+// page reads LIMIT, and the ORDER BY if there is one.
 func (q *selection) page(result *relation) []order {
-	if q.tree.Limit == nil || !q.rowByRow() {
+	count, offset := literal(value.Int(1)), literal(value.Int(0))
+	switch limit := q.tree.Limit; {
+	case limit != nil:
+		if count = q.b.constant(q.leaf(limit.Rowcount)); limit.Offset != nil {
+			offset = q.b.constant(q.leaf(limit.Offset))
+		}
+	case !q.exists:
 		return nil
 	}
-	count, offset := q.b.constant(q.leaf(q.tree.Limit.Rowcount)), literal(value.Int(0))
-	if q.tree.Limit.Offset != nil {
-		offset = q.b.constant(q.leaf(q.tree.Limit.Offset))
+	if !count.known || !offset.known || count.term.Value.Kind() == value.KindInt && count.term.Value.Int() < 0 {
+		return nil
 	}
-	o := order{limit: count.term, offset: offset.term}
+	o := order{limit: count.term, offset: offset.term, grouped: !q.rowByRow()}
+	if len(q.orderBy) == 0 && !o.grouped {
+		o.anyRows = q.exists || !slices.ContainsFunc(q.results.split(","), func(item span) bool {
+			expr, _ := splitAlias(item)
+			return expr.last().syntax == "*" || !q.b.constant(expr).known
+		})
+		return []order{o}
+	}
+	groups := q.groupKeys(result)
 	for i, by := range q.tree.OrderBy {
 		e, desc := by.Expr, by.Direction == sqlparser.DescScr
 		label, nullsHigh := e.(*sqlparser.FuncExpr)
@@ -70,15 +94,56 @@ func (q *selection) page(result *relation) []order {
 		if i == 0 {
 			o.desc, o.nullsHigh = desc, nullsHigh
 		}
+		ok = ok && (!o.grouped || determine(groups, term.operand))
 		if !ok || i > 0 && (nullsHigh || desc != o.desc || term.use != o.terms[0].use) {
 			break
 		}
 		o.terms = append(o.terms, term)
 	}
-	if len(o.terms) == 0 || !count.known || !offset.known || count.term.Value.Kind() == value.KindInt && count.term.Value.Int() < 0 {
+	if len(o.terms) == 0 {
 		return nil
 	}
+	// SQLite may go through an index twice for such a term, even a later one.
+	o.allTies = o.grouped || slices.ContainsFunc(q.orderBy.split(","), func(term span) bool {
+		_, _, nullsHigh := splitDirection(term)
+		return nullsHigh
+	})
+	if rowid := o.terms[0].use.operand(Rowid); o.grouped && determine(groups, rowid) {
+		o.groupedBy = q.spellRowid(rowid.use)
+	}
 	return []order{o}
+}
+
+// groupKeys returns columns on which all rows agree that DISTINCT or GROUP BY makes into one. It
+// returns none if a result row could depend on other rows than its own, or be dropped.
+func (q *selection) groupKeys(result *relation) (keys []operand) {
+	switch {
+	case len(q.having) > 0 || hasWindow(q.results) || hasWindow(q.orderBy):
+	case !q.distinct:
+		return q.groupedBy(result)
+	case len(q.groupBy) == 0 && !q.mayAggregate(q.results) && !q.mayAggregate(q.orderBy):
+		for _, c := range result.columns {
+			keys = append(keys, c.operand)
+		}
+	}
+	return keys
+}
+
+// determine reports whether rows that agree on the keys sort alike by a term.
+func determine(keys []operand, term operand) bool {
+	return slices.ContainsFunc(keys, func(key operand) bool {
+		return key.use == term.use && !key.sealed && !key.indirect && key.expr == "" &&
+			(key.column == Rowid || sameSubject(key, term) && collationName(key.collation) == term.collation)
+	})
+}
+
+// spellRowid returns SQL for the rowid of one of the query's own tables, or "".
+func (q *selection) spellRowid(u *use) string {
+	at := slices.IndexFunc(q.relations, func(r *relation) bool { return r.rowid == u })
+	if name := u.table.nameOf(Rowid); at >= 0 && name != "" {
+		return lex.Quote(q.relations[at].name) + "." + name
+	}
+	return ""
 }
 
 // constant describes an expression if it is known before any row is.
@@ -199,11 +264,20 @@ func (q *selection) standsAlone(s span) bool {
 	return q.b.schema.repeatable(s)
 }
 
-// isPlainName reports whether a name, as that of a table, means the same everywhere.
+// isPlainName reports whether a name, as that of a table, means the same in a probe.
 func (q *selection) isPlainName(name span) bool {
 	table, view := q.b.object(name, q.tables)
 	outerTable, outerView := q.b.object(name, &names{})
-	return table == outerTable && view == outerView && q.tables.cte(name[0].Name()) == nil
+	if q.tables.cte(name[0].Name()) == nil {
+		return table == outerTable && view == outerView
+	}
+	// The body of a common table could name a column of an outer query.
+	for outer := q.parent; outer != nil; outer = outer.parent {
+		if len(outer.relations) > 0 {
+			return false
+		}
+	}
+	return len(q.tables.clause) > 0
 }
 
 // namesRelation reports whether the tokens are the name or alias of a table in FROM.

@@ -29,7 +29,12 @@ type Verdict struct {
 	Table   string
 	Covered bool
 	Reason  string // why the table must be scanned
-	Hint    string // what would avoid the scan, if anything
+	// Hint holds the statements that would avoid the scan, if any would. It is the same for each
+	// table that they help. It quotes the SQL of an expression to be indexed, literals included.
+	Hint string
+	// PlainHint is Hint with "…" for such an expression. Like Reason it holds names, and
+	// nothing else of the statement.
+	PlainHint string
 }
 
 // Step is one use of a table. Its rows are those that match any of its
@@ -64,7 +69,7 @@ const (
 	Literal   TermKind = iota // Value
 	Param                     // the argument numbered Param, from 1
 	Expr                      // SQL, which is constant; its parameters are written ?N
-	Joined                    // Column, in each row of the earlier Step
+	Joined                    // Column, or SQL if that is set, in each row of the earlier Step
 	New                       // Column, in the NEW row of a trigger
 	Old                       // Column, in the OLD row of a trigger
 	LastRowid                 // last_insert_rowid(), as the statement starts
@@ -79,6 +84,8 @@ type Term struct {
 	SQL    string
 	Step   int // a position in Plan.Steps
 	Column int // a position in the Columns of the table or view, or Rowid
+	// Is, only in the Equal of a Range, says that NULL matches NULL.
+	Is bool
 }
 
 // Range is a stretch of an ordered index's sort key, which is its parts and
@@ -121,7 +128,8 @@ const (
 // been read past the key of the probe's row number Limit + Offset.
 //
 // TieProbe, if not empty, is Probe with all the rest of the sort key. It may
-// stand in for Probe if SQLite is known to break ties in that order.
+// stand in for Probe if SQLite is known to break ties in that order. If Probe is
+// empty, all rows tie, and without that knowledge the ranges are needed whole.
 type Walk struct {
 	Probe, TieProbe string
 	Skip            int

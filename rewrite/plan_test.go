@@ -76,6 +76,14 @@ func TestStateOfTheConnection(t *testing.T) {
 	}
 }
 
+func TestOnlyAHintQuotesAnExpression(t *testing.T) {
+	v := shop().Plan("SELECT * FROM city WHERE coalesce(code, 'secret') = 'value' OR size = 4711").Tables[0]
+	const plain = `add one: CREATE INDEX "city_expression" ON "city"(…); CREATE INDEX "city_size" ON "city"("size")`
+	if v.PlainHint != plain || v.Hint != strings.Replace(plain, "…", `coalesce("code", 'secret')`, 1) || v.Reason != "an expression has no searchable index" {
+		t.Errorf("%+v", v)
+	}
+}
+
 func TestLongListsAreCovered(t *testing.T) {
 	for _, statement := range []string{
 		"SELECT * FROM city WHERE id IN (" + strings.Repeat("?,", 29999) + "?)",

@@ -21,11 +21,16 @@ var (
 )
 
 // Plan plans one statement that SQLite has compiled without error.
-func (s *Schema) Plan(sql string) *Plan {
+func (s *Schema) Plan(sql string) *Plan { return s.PlanLike(sql, nil) }
+
+// PlanLike is Plan, given the names of the tables and indexes that SQLite opens for the
+// statement. Those decide between covers that look equally good, and tell in which order
+// a LIMIT without ORDER BY is likely to meet its rows.
+func (s *Schema) PlanLike(sql string, opened []string) *Plan {
 	if isPlainInsert(sql) {
 		return &Plan{}
 	}
-	b := &binder{schema: s}
+	b := &binder{schema: s, opened: opened}
 	b.statement(b.tokenize(sql), &scope{tables: &names{}})
 	return b.plan()
 }
@@ -58,6 +63,7 @@ func isPlainInsert(sql string) bool {
 // binder finds the uses of tables in a statement, and the conditions on each.
 type binder struct {
 	schema *Schema
+	opened []string
 	uses   []*use
 	row    *relation // what NEW and OLD are rows of, in a trigger
 
@@ -69,6 +75,9 @@ type binder struct {
 	target      *use
 	sideEffects bool
 	inserts     bool // the statement is an INSERT, which changes last_insert_rowid()
+
+	// existence is the subquery of an EXISTS that is about to be bound.
+	existence *token
 
 	unrepeatableViews int // views bound so far whose rows may differ each time
 	depth, work       int
@@ -108,7 +117,7 @@ func (b *binder) steady(table *Table) bool {
 
 // offersKeys reports whether an operand's values are known in time to be looked up.
 func (b *binder) offersKeys(o operand) bool {
-	if o.use == nil || o.expr != "" {
+	if o.use == nil || o.expr != "" && (o.sql == "" || o.use.table.Temp) {
 		return o.known
 	}
 	// An UPDATE reads each row before it changes it; a trigger could get there first.

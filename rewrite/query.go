@@ -21,6 +21,7 @@ func (b *binder) query(s span, parent *scope) *relation {
 	if !b.spend(len(s) + 500) {
 		return &relation{partial: true}
 	}
+	exists := len(s) > 0 && b.existence == &s[0]
 	ctes, s := splitWith(s)
 	in := &scope{parent: parent, tables: parent.tables.with(ctes)}
 	s, limit := s.cut("LIMIT")
@@ -29,7 +30,7 @@ func (b *binder) query(s span, parent *scope) *relation {
 	arms := s.split("UNION", "EXCEPT", "INTERSECT")
 	if len(arms) == 1 && s[0].syntax == "SELECT" {
 		c := splitSelect(s)
-		c.orderBy, c.limit = orderBy.from(1), limit
+		c.orderBy, c.limit, c.exists = orderBy.from(1), limit, exists
 		return b.simpleSelect(c, in)
 	}
 	if len(arms) == 1 && s[0].syntax == "VALUES" && len(orderBy)+len(limit) == 0 {
@@ -37,22 +38,7 @@ func (b *binder) query(s span, parent *scope) *relation {
 			return r
 		}
 	}
-	// The arms of a compound can differ in affinity and collation, so its columns are opaque.
-	for _, arm := range arms {
-		if arm.at(0).syntax == "ALL" {
-			arm = arm[1:]
-		}
-		switch arm.at(0).syntax {
-		case "SELECT":
-			b.simpleSelect(splitSelect(arm), in)
-		case "VALUES":
-			b.subqueries(arm, in)
-		default:
-			b.fail(errSyntax)
-		}
-	}
-	b.subqueries(orderBy, in.opaque())
-	return &relation{partial: true}
+	return b.compound(s, orderBy, limit, in)
 }
 
 // subquery binds a query in parentheses.
@@ -69,6 +55,9 @@ func (b *binder) subqueries(s span, in *scope) {
 		switch {
 		case s[i].syntax == "(" && s.startsQuery(i+1):
 			inner := s.bracket(i)
+			if s.at(i-1).syntax == "EXISTS" {
+				b.existence = &inner[1]
+			}
 			if !s[i].bound {
 				b.subquery(inner, in)
 			}

@@ -29,6 +29,8 @@ func (s stretch) values() []operand {
 	return all
 }
 
+func (s stretch) isLimited() bool { return len(s.low.key)+len(s.high.key) > 0 || s.pattern != nil }
+
 // rows guesses the size of a stretch.
 func (s stretch) rows() float64 {
 	rows := tableRows
@@ -40,13 +42,28 @@ func (s stretch) rows() float64 {
 	case s.nulls != WithNulls:
 		rows = nullRows
 	}
+	pins := float64(s.pins())
 	switch {
-	case len(s.equal) == 0:
+	case pins == 0 && len(s.equal) > 0: // a column that is tested for NULL mostly is
+		return min(rows, nullRows) * 0.99
+	case pins == 0:
 		return rows - float64(len(s.low.key)+len(s.high.key))
 	case rows <= halfRows:
-		return pageRows + rows/halfRows
+		return pageRows + rows/halfRows/float64(len(s.equal))
+	case len(s.equal) > 1:
+		return keyRows - 1 + 1/float64(len(s.equal))
 	}
 	return prefixRows
+}
+
+// pins counts the parts that are pinned to something other than NULL.
+func (s stretch) pins() (n int) {
+	for _, v := range s.equal {
+		if !v.term.Is || !v.isNull() {
+			n++
+		}
+	}
+	return n
 }
 
 // rangeCover covers the facts by ranges of one ordered index.
@@ -55,7 +72,7 @@ func (u *use) rangeCover(index int, facts []fact) *cover {
 		return nil
 	}
 	key := u.keys[index]
-	tuples, length := prefixes(facts, key[:len(u.table.Indexes[index].Parts)])
+	tuples, length := prefixes(facts, key[:len(u.table.Indexes[index].Parts)], true)
 	rest := limits(facts, key[length:])
 	if length == 0 && rest.rows() == tableRows {
 		return nil
@@ -64,12 +81,20 @@ func (u *use) rangeCover(index int, facts []fact) *cover {
 	for _, tuple := range tuples {
 		s := rest
 		s.equal = tuple
+		// A range takes its values from one step, and is only wider without a limit.
+		if _, ok := source(s.equal, s.low.key); !ok {
+			s.low = limit{}
+		}
 		if _, ok := source(s.values()); !ok {
+			s.high = limit{}
+		}
+		if length == 0 && s.rows() == tableRows {
 			return nil
 		}
 		c.searches[0].ranges = append(c.searches[0].ranges, s)
 		c.rows = max(c.rows, s.rows()*fanOut(s.values()))
 	}
+	c.rows *= u.bias(index, tuples)
 	return c
 }
 
@@ -94,7 +119,7 @@ func limits(facts []fact, parts []operand) stretch {
 			s.nulls = OnlyNulls
 		case notNull:
 			s.nulls = max(s.nulls, NoNulls)
-		case equal:
+		case equal, same:
 		}
 	}
 	return s

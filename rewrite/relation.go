@@ -13,15 +13,21 @@ type use struct {
 	table *Table
 	query string      // that gives the rows, if the table is made up for them
 	keys  [][]operand // for each index, what its sort key is made of
+	// opened names the trees that SQLite opens for the statement, if that is known.
+	opened []string
 	// filter holds for every row of the use that can affect the answer.
 	filter condition
 	// orders, if any, say that only the first rows in each order can.
 	orders []order
+	// conjuncts hold for all such rows too, spelt as by canonical. Only a partial index needs them.
+	conjuncts []string
 
 	// What scheduling has decided.
 	placed bool
 	cover  *cover // nil for all rows
 	stale  bool   // cover must be found again
+	// remedies are the indexes, by position, that advice has only imagined.
+	remedies map[int]*remedy
 }
 
 func (u *use) operand(column int) operand {
@@ -95,7 +101,7 @@ func (b *binder) builtIn(path span) *relation {
 }
 
 func (b *binder) table(table *Table) *relation {
-	u := &use{table: table, stale: true}
+	u := &use{table: table, opened: b.opened, stale: true}
 	b.uses = append(b.uses, u)
 	b.spend(len(table.Columns))
 	r := u.relation()
@@ -125,8 +131,8 @@ func (b *binder) sortKey(index Index, r *relation) []operand {
 		var o operand
 		if part.Expr == "" {
 			o = u.operand(part.Column)
-		} else {
-			o = b.operand(b.tokenize(part.Expr), &scope{tables: &names{}, relations: []*relation{r}})
+		} else if part.Where == "" || b.satisfies(u, part.Where) {
+			o = b.operand(b.tokenize(part.Expr), r.alone())
 		}
 		o.affinity, o.collation = part.Affinity, collationName(part.Collation)
 		key = append(key, o)
@@ -136,6 +142,9 @@ func (b *binder) sortKey(index Index, r *relation) []operand {
 	}
 	return key
 }
+
+// alone is the scope of an index's SQL.
+func (r *relation) alone() *scope { return &scope{tables: &names{}, relations: []*relation{r}} }
 
 func (b *binder) view(view *View) *relation {
 	head, body := b.tokenize(view.SQL).cut("AS")
@@ -153,11 +162,17 @@ func (b *binder) view(view *View) *relation {
 // see the columns of whichever query refers to it, so those are opaque.
 func (b *binder) commonTable(c *cte) *relation {
 	if c.open {
+		c.recurs = true
 		return renamed(&relation{partial: true}, c.columns)
 	}
 	c.open = true
 	defer func() { c.open = false }()
-	return renamed(b.query(c.body, (&scope{tables: c.visible}).opaque()), c.columns)
+	r := b.query(c.body, (&scope{tables: c.visible}).opaque())
+	// A row that the outer query drops may lead to one that it keeps.
+	for i := 0; c.recurs && i < len(r.columns); i++ {
+		r.columns[i].sealed = true
+	}
+	return renamed(r, c.columns)
 }
 
 // renamed gives a relation's columns the names in a list, if there is one.

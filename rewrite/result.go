@@ -140,6 +140,18 @@ func (q *selection) mayOwn(s span) bool {
 	return false
 }
 
+// groupedBy describes the terms of GROUP BY.
+func (q *selection) groupedBy(result *relation) (keys []operand) {
+	for _, e := range q.tree.GroupBy {
+		c, isNumber := numbered(result, q.leaf(e))
+		if !isNumber {
+			c.operand = q.ownColumn(q.leaf(e))
+		}
+		keys = append(keys, c.operand)
+	}
+	return keys
+}
+
 // seal marks the result columns through which an outer condition must not
 // reach the tables. It may reach them if it drops whole result rows and changes
 // no other: in a plain query, or on a key of GROUP BY whose groups an index
@@ -150,15 +162,9 @@ func (q *selection) seal(result *relation) {
 	}
 	var keys []operand
 	if len(q.limit) == 0 && !q.distinct && !hasWindow(q.results) && !hasWindow(q.orderBy) {
-		for _, e := range q.tree.GroupBy {
-			c, isNumber := numbered(result, q.leaf(e))
-			if !isNumber {
-				c.operand = q.ownColumn(q.leaf(e))
-			}
-			if !c.sealed && collationName(c.collation) == binaryCollation {
-				keys = append(keys, c.operand)
-			}
-		}
+		keys = slices.DeleteFunc(q.groupedBy(result), func(key operand) bool {
+			return key.sealed || collationName(key.collation) != binaryCollation
+		})
 	}
 	for i := range result.columns {
 		c := &result.columns[i]

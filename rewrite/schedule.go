@@ -8,17 +8,15 @@ func (b *binder) plan() *Plan {
 	if b.err != nil {
 		return &Plan{Failure: b.err.Error()}
 	}
-	scanned := map[*Table]*use{}
+	scanned := map[*Table]bool{}
 	for _, u := range order {
-		if u.cover == nil && scanned[u.table] == nil {
-			scanned[u.table] = u
-		}
+		scanned[u.table] = scanned[u.table] || u.cover == nil
 	}
-	plan := &Plan{Tables: b.verdicts(order, scanned)}
+	plan := &Plan{}
 	needed := map[*use]bool{}
 	for _, u := range slices.Backward(order) {
-		if needed[u] = needed[u] || scanned[u.table] == nil; needed[u] && u.cover != nil {
-			u.cover.markSources(needed)
+		if needed[u] = needed[u] || !scanned[u.table]; needed[u] && u.cover != nil {
+			u.cover.eachSource(func(from *use) { needed[from] = true })
 		}
 	}
 	steps := stepNumbers{}
@@ -28,6 +26,7 @@ func (b *binder) plan() *Plan {
 			plan.Steps = append(plan.Steps, steps.step(u))
 		}
 	}
+	plan.Tables = b.verdicts(scanned)
 	return plan
 }
 
@@ -39,18 +38,23 @@ func (b *binder) schedule() []*use {
 	waiting := slices.Clone(b.uses)
 	for len(waiting) > 0 && b.spend(len(waiting)) {
 		next := b.cheapest(waiting)
-		next.placed = true
-		order = append(order, next)
-		waiting = slices.DeleteFunc(waiting, func(u *use) bool { return u == next })
-		for _, u := range waiting {
-			u.stale = u.stale || u.filter.drawsOn(next)
-		}
+		order, waiting = append(order, next), place(next, waiting)
 	}
 	return order
 }
 
-func (b *binder) cheapest(waiting []*use) *use {
-	var best *use
+// place takes a use from those that wait, and offers them its keys.
+func place(next *use, waiting []*use) []*use {
+	next.placed = true
+	waiting = slices.DeleteFunc(waiting, func(u *use) bool { return u == next })
+	for _, u := range waiting {
+		u.stale = u.stale || u.filter.drawsOn(next)
+	}
+	return waiting
+}
+
+// cheapestCovered returns the best of the uses that need no scan, or nil.
+func (b *binder) cheapestCovered(waiting []*use) (best *use) {
 	for _, u := range waiting {
 		if u.table.Temp {
 			return u
@@ -62,7 +66,11 @@ func (b *binder) cheapest(waiting []*use) *use {
 			best = u
 		}
 	}
-	if best != nil {
+	return best
+}
+
+func (b *binder) cheapest(waiting []*use) *use {
+	if best := b.cheapestCovered(waiting); best != nil {
 		return best
 	}
 	// Scan first what no other scan could help.
@@ -101,7 +109,7 @@ func (c condition) drawsOn(u *use) bool {
 	})
 }
 
-func (c *cover) markSources(sources map[*use]bool) {
+func (c *cover) eachSource(visit func(*use)) {
 	for _, s := range c.searches {
 		tuples := slices.Clone(s.keys)
 		for _, r := range s.ranges {
@@ -109,7 +117,7 @@ func (c *cover) markSources(sources map[*use]bool) {
 		}
 		for _, tuple := range tuples {
 			if from, _ := source(tuple); from != nil {
-				sources[from] = true
+				visit(from)
 			}
 		}
 	}
@@ -155,7 +163,7 @@ func (n stepNumbers) terms(values []operand) []Term {
 	terms := make([]Term, len(values))
 	for i, v := range values {
 		if terms[i] = v.term; v.use != nil {
-			terms[i] = Term{Kind: Joined, Step: n[v.use], Column: v.column}
+			terms[i] = Term{Kind: Joined, Step: n[v.use], Column: v.column, SQL: v.sql}
 		}
 	}
 	return terms

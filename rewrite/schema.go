@@ -11,6 +11,11 @@ type Schema struct {
 	Functions []string
 	// CaseSensitiveLike is the state of PRAGMA case_sensitive_like.
 	CaseSensitiveLike bool
+
+	// Only hints depend on these. Names are those that a new index cannot have, and
+	// ScansJoins says that the executor takes no keys from another table.
+	Names      []string
+	ScansJoins bool
 }
 
 // Table is a stored table or, if Temp, one that the client holds whole.
@@ -23,6 +28,8 @@ type Table struct {
 	// a trigger or a foreign-key action.
 	Triggers bool
 	Indexes  []Index
+	// SwitchedOff are indexes that are not stored, but would be once ordered.
+	SwitchedOff []Index
 }
 
 // Column is a column of a table.
@@ -32,6 +39,7 @@ type Column struct {
 	Collation  string // "" is BINARY
 	RowidAlias bool   // the INTEGER PRIMARY KEY
 	Generated  bool
+	Boolean    bool // it is declared to have two values
 }
 
 // Rowid stands for the rowid wherever a position in Table.Columns is expected.
@@ -59,12 +67,18 @@ type Index struct {
 	Parts   []Part
 	Unique  bool
 	Ordered bool
+	// Mirrored says that SQLite has a tree of this name, in the same order.
+	Mirrored bool
+	// Declared, if not empty, are the parts that it would have once ordered.
+	Declared []Part
 }
 
 // Part is one part of an index's key.
 type Part struct {
 	Column int    // a position in Table.Columns, or Rowid; ignored if Expr is set
 	Expr   string // the SQL of an indexed expression
+	// Where, if not empty, is the SQL of a condition outside which Expr is filed as NULL.
+	Where string
 	// Affinity is applied to the values filed in the index, and to every key
 	// searched for. It is the column's, or Numeric for a Blob or Text column.
 	Affinity  Affinity

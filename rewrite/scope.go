@@ -60,6 +60,7 @@ func (s *scope) opaque() *scope {
 type names struct {
 	parent   *names
 	ctes     []*cte
+	clause   span // the WITH clause of ctes, if it is the statement's own and a probe can repeat it
 	mainOnly bool // inside a stored view or trigger, which cannot see temporary objects
 }
 

@@ -1,8 +1,17 @@
 package rewrite
 
+import (
+	"slices"
+
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
+)
+
 func (b *binder) statement(s span, root *scope) {
 	ctes, rest := splitWith(s)
 	in := &scope{tables: root.tables.with(ctes)}
+	if len(ctes) > 0 && b.row == nil && b.portable(ctes) {
+		in.tables.clause = s[:len(s)-len(rest)]
+	}
 	switch first := rest.at(0); {
 	case rest.startsQuery(0):
 		b.query(rest, in)
@@ -95,4 +104,19 @@ func (b *binder) trigger(s span, root *scope) {
 func startsStatement(s span, i int) bool {
 	t := s.at(i)
 	return s.startsQuery(i) || t.Is("INSERT") || t.Is("REPLACE") || t.Is("UPDATE") || t.Is("DELETE")
+}
+
+// portable reports whether common tables give the same rows each time, and come to an end.
+func (b *binder) portable(ctes []*cte) bool {
+	for i, c := range ctes {
+		for _, later := range ctes[i:] {
+			if slices.ContainsFunc(c.body, func(t token) bool { return t.isName() && lex.EqualFold(t.Name(), later.name) }) {
+				return false
+			}
+		}
+		if !b.schema.repeatable(c.body) {
+			return false
+		}
+	}
+	return true
 }

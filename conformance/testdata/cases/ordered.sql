@@ -64,3 +64,11 @@ VACUUM
 ALTER TABLE t DROP COLUMN note
 -- open: scan=deny
 SELECT * FROM t WHERE n < 5
+-- One unique index finds both a row's rival, by its whole key, and its children, by the first part.
+-- open: ordered=all
+CREATE TABLE twice(id INTEGER PRIMARY KEY, up INTEGER REFERENCES twice ON DELETE CASCADE, n, UNIQUE(up, n))
+INSERT INTO twice VALUES (1, NULL, 0), (2, 1, 5), (3, 1, 6), (4, 3, 5)
+-- open: _fk=1&scan=deny
+INSERT INTO twice VALUES (7, 1, 5) -- fails
+DELETE FROM twice WHERE id = 3
+EXPLAIN PRIVACY DELETE FROM twice WHERE id = 1 -- shows: rounded size

@@ -77,3 +77,10 @@ UPDATE loop SET id = id WHERE id = 8
 UPDATE loop SET id = id WHERE id = 6 -- fails
 -- The check that SQLite leaves out, where a trigger may set the key to NULL.
 INSERT INTO pet VALUES(2,404) -- may fail
+-- A row that becomes its own parent counts against the orphans in the order in which SQLite visits them.
+-- open:
+CREATE TABLE selfish(id REAL, a INTEGER UNIQUE, b TEXT REFERENCES selfish(a) ON DELETE SET NULL ON UPDATE SET NULL DEFERRABLE INITIALLY DEFERRED, c INTEGER CHECK(c IS NOT 3) UNIQUE, PRIMARY KEY(id, a)) WITHOUT ROWID
+PRAGMA pmcdb_ordered = 'sqlite_autoindex_selfish_1'
+INSERT INTO selfish VALUES (1, 5, 'B', 1), (5, 6, '1', 2), (2, 0, 10, -7), (9, 10, '11 ', 0), (7, 'a ', 6, ''), (9, 11, 0, 5), (3, 7, 7, NULL)
+-- open: _fk=1&scan=deny
+UPDATE OR REPLACE selfish SET b = a, id = 7 WHERE a < 36 -- may fail

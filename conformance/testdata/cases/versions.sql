@@ -56,3 +56,6 @@ SELECT 1; SELECT abs(-9223372036854775807 - 1) -- fails
 -- Too few arguments.
 INSERT INTO p VALUES(?) -- fails
 SELECT ?; SELECT ?3 -- args: [1, 2] -- fails
+-- A mistake in a write to a table that has had its keys checked.
+INSERT INTO q VALUES('watched')
+UPDATE q SET k = 1 FROM p WHERE p.nope = 1 -- fails

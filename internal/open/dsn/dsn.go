@@ -48,6 +48,7 @@ type Config struct {
 	// Lambda is the least number of distinct values in a group of a new index.
 	Lambda        int
 	SearchableAll bool
+	OrderedAll    bool
 	DenyScan      bool
 	Strict        bool
 	// Format is that of a new database, and the least that is accepted; 0 is any.

@@ -56,7 +56,7 @@ func TestParse(t *testing.T) {
 
 func TestBadValueNamesItsOption(t *testing.T) {
 	for _, option := range []string{
-		"lambda=0", "lambda=-1", "lambda=ten", "lambda=", "lambda=99999999999", "searchable=some", "scan=no",
+		"lambda=0", "lambda=-1", "lambda=ten", "lambda=", "lambda=99999999999", "searchable=some", "ordered=some", "scan=no",
 		"strict=2", "cache=big", "cache=-1", "max_memory=0", "max_group=9999EiB",
 	} {
 		name, _, _ := strings.Cut(option, "=")

@@ -21,6 +21,7 @@ var ownOptions = []struct {
 	{"key", func(c *Config, v string) error { c.KeyFile = v; return nil }},
 	{"lambda", func(c *Config, v string) (err error) { c.Lambda, err = parseLambda(v); return err }},
 	{"searchable", func(c *Config, v string) (err error) { c.SearchableAll, err = either(v, "all", "indexed"); return err }},
+	{"ordered", func(c *Config, v string) (err error) { c.OrderedAll, err = either(v, "all", "off"); return err }},
 	{"scan", func(c *Config, v string) (err error) { c.DenyScan, err = either(v, "deny", "allow"); return err }},
 	{"strict", func(c *Config, v string) (err error) { c.Strict, err = parseBool(v); return err }},
 	{"format", func(c *Config, v string) (err error) { c.Format, err = parseFormat(v); return err }},

@@ -11,7 +11,8 @@ import (
 )
 
 // Probe asks for the rows whose key in an index equals Key, which has a value
-// for each part. A NULL matches nothing, and is not sent.
+// for each part, or for the first ones of an ordered index. A NULL matches
+// nothing, and is not sent.
 type Probe struct {
 	Index IndexID
 	Key   []value.Value

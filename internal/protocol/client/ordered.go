@@ -144,7 +144,7 @@ func entryItems(entries []ordered.Entry) []scheme.Item {
 // needsTree reports whether a probe can be answered only from a tree, whose root takes a snapshot.
 func (c *Catalog) needsTree(p Probe) bool {
 	x := c.bound.indexes[p.Index]
-	return x != nil && x.onlyTree() && len(p.Key) == len(x.Key)
+	return x != nil && x.tree != nil && (len(p.Key) < len(x.Key) || x.onlyTree() && len(p.Key) == len(x.Key))
 }
 
 // lookupInTrees is Lookup for a batch of which some probes need a tree.
@@ -182,7 +182,7 @@ func (tx *Tx) lookupInTree(ctx context.Context, x *index, probes []Probe, answer
 	order := x.order()
 	requests := make([]ordered.Request, len(probes))
 	for i, p := range probes {
-		if p.Index == x.ID && !p.hasNull() {
+		if p.Index == x.ID && tx.catalog.needsTree(p) && !p.hasNull() {
 			requests[i] = ordered.Request{Interval: order.Equal(p.Key...), Rows: allRows}
 		}
 	}
@@ -200,14 +200,17 @@ func (tx *Tx) lookupInTree(ctx context.Context, x *index, probes []Probe, answer
 	return nil
 }
 
-// withKey keeps the rows that have a key. An interval may hold others if the key is long.
+// withKey keeps the rows that have a key, or its first parts. An interval may hold others if the key is long.
 func (x *index) withKey(rows []value.Row, key []value.Value) []value.Row {
 	var want, have []byte
-	for i, part := range x.Key {
-		want = value.AppendKey(want, key[i], part.Collation)
+	for i, v := range key {
+		want = value.AppendKey(want, v, x.Key[i].Collation)
 	}
 	return slices.DeleteFunc(rows, func(row value.Row) bool {
-		have, _ = x.key(have[:0], row)
+		have = have[:0]
+		for _, part := range x.Key[:len(key)] {
+			have = value.AppendKey(have, row.At(part.Column), part.Collation)
+		}
 		return !bytes.Equal(have, want)
 	})
 }

@@ -15,6 +15,9 @@ type Interval struct{ Low, High Key }
 // Empty reports whether the interval can hold no key.
 func (v Interval) Empty() bool { return v.Low.compare(v.High) >= 0 }
 
+// Full reports whether the interval holds every key.
+func (v Interval) Full() bool { return len(v.Low) == 0 && v.High.compare(after(nil)) >= 0 }
+
 // Holds reports whether a key is in the interval.
 func (v Interval) Holds(key Key) bool { return v.Low.compare(key) <= 0 && key.compare(v.High) < 0 }
 

@@ -13,6 +13,7 @@ import (
 type Defaults struct {
 	Lambda    int
 	SearchAll bool
+	Ordered   bool
 }
 
 // Evolve gives storage to a schema that was read one statement after earlier.
@@ -26,14 +27,19 @@ func (s *Schema) Evolve(earlier *Schema, defaults Defaults) {
 		if i := slices.IndexFunc(earlier.Tables, func(e *Table) bool { return e.Root == t.Root }); i >= 0 {
 			before = earlier.Tables[i]
 		}
-		t.evolve(before, defaults.Lambda)
+		t.evolve(before, defaults)
 	}
 	s.resolve()
 }
 
-func (t *Table) evolve(before *Table, lambda int) {
+func (t *Table) evolve(before *Table, defaults Defaults) {
 	t.ID, t.searchAll = before.ID, before.searchAll
-	wanted := t.wantedIndexes(before.Indexes)
+	wanted := t.wantedIndexes(func(name string) bool {
+		if !slices.ContainsFunc(before.indexes, func(old sqlIndex) bool { return old.name == name }) {
+			return defaults.Ordered
+		}
+		return find(before.Indexes, func(old *Index) bool { return old.Ordered && old.Name == name }) != nil
+	})
 	sameLayout := len(t.Columns) == len(before.Columns) && slices.Equal(t.Derived, before.Derived)
 	sameKey := func(a, b *Index) bool { return sameLayout && a.Unique == b.Unique && slices.Equal(a.Key, b.Key) }
 
@@ -46,7 +52,8 @@ func (t *Table) evolve(before *Table, lambda int) {
 		func(heir, old *Index) bool { return heir.Name == old.Name },
 		func(heir, old *Index) bool {
 			created := len(t.indexes) > len(before.indexes)
-			return sameKey(heir, old) && (!created || old.Lambda == lambda && !slices.Contains(before.off, old))
+			asIfNew := old.Lambda == defaults.Lambda && (old.Ordered || !defaults.Ordered) && !slices.Contains(before.off, old)
+			return sameKey(heir, old) && (!created || asIfNew)
 		},
 	} {
 		for _, heir := range wanted {
@@ -57,15 +64,23 @@ func (t *Table) evolve(before *Table, lambda int) {
 		}
 	}
 	for _, x := range wanted {
-		x.ID, x.Lambda = client.NewIndexID(), lambda
-		old := ancestors[x]
-		if old != nil {
+		x.ID, x.Lambda, x.Ordered = client.NewIndexID(), defaults.Lambda, defaults.Ordered
+		if old := ancestors[x]; old != nil {
 			x.Lambda, x.Ordered = old.Lambda, old.Ordered
-			if sameKey(x, old) {
+			if sameKey(x, old) && !slices.Contains(before.off, old) {
 				x.ID = old.ID
 			}
 		}
-		if slices.Contains(before.off, old) {
+	}
+	isOff := func(x *Index) bool { return slices.Contains(before.off, ancestors[x]) }
+	views := prefixes(slices.DeleteFunc(slices.Clone(wanted), isOff))
+	for _, x := range wanted {
+		off := isOff(x)
+		// Only a change switches an index, so that the user's own choice lasts.
+		if old := ancestors[x]; t.replaceable(x) && replaces(views, x) != (old != nil && replaces(before.prefixes, old)) {
+			off = replaces(views, x)
+		}
+		if off {
 			t.off = append(t.off, x)
 		} else {
 			t.Indexes = append(t.Indexes, x)

@@ -14,7 +14,8 @@ type ForeignKey struct {
 	// if the parent lacks the columns, which SQLite reports when it matters.
 	From, To []int
 	// ParentIndex finds a child's parent, and ChildIndex, from To[0] alone, all of
-	// a parent's children. Either is nil where only a scan does.
+	// a parent's children. Either is nil where only a scan does. ChildIndex may be the
+	// first part of an ordered index.
 	ParentIndex, ChildIndex *Index
 }
 
@@ -94,6 +95,11 @@ func (k *ForeignKey) findsChildren(key []client.KeyPart) bool {
 	return !readAsNumber && key[0].Column == k.From[0]
 }
 
+// SwitchedOff returns an index that would find a parent's children if it were stored, or nil.
+func (k *ForeignKey) SwitchedOff() *Index {
+	return find(k.Child.off, func(x *Index) bool { return k.findsChildren(x.Key[:1]) })
+}
+
 func (k *ForeignKey) findsParent(key []client.KeyPart) bool {
 	return len(key) == len(k.To) && !slices.ContainsFunc(key, func(part client.KeyPart) bool {
 		if !slices.Contains(k.To, part.Column) {
@@ -107,7 +113,7 @@ func (k *ForeignKey) findsParent(key []client.KeyPart) bool {
 // resolve points the constraints at the stored indexes that serve them.
 func (s *Schema) resolve() {
 	for _, t := range s.Tables {
-		t.Constraints = nil
+		t.Constraints, t.prefixes = nil, prefixes(t.Indexes)
 		if !t.WithoutRowid {
 			t.Constraints = append(t.Constraints, t.Indexes[0])
 		}
@@ -123,7 +129,7 @@ func (s *Schema) resolve() {
 			}
 		}
 		for _, k := range t.Parents {
-			k.ChildIndex = find(t.Indexes, func(x *Index) bool { return k.findsChildren(x.Key) })
+			k.ChildIndex = find(slices.Concat(t.Indexes, t.prefixes), func(x *Index) bool { return k.findsChildren(x.Key) })
 			k.ParentIndex = find(k.Parent.Indexes, func(x *Index) bool { return k.findsParent(x.Key) })
 		}
 	}

@@ -10,7 +10,7 @@ import (
 // Read describes the database in src. Bind or Evolve must follow. It saves work
 // on the tables that are the same in earlier, which may be nil.
 func Read(src Source, earlier *Schema) (*Schema, error) {
-	s := &Schema{byName: map[string]*Table{}, owners: map[int64]string{}}
+	s := &Schema{byName: map[string]*Table{}, trees: map[int64]Object{}}
 	found, err := src.Query("SELECT type, name, tbl_name, sql, rootpage FROM main.sqlite_master ORDER BY rowid")
 	if err != nil {
 		return nil, err
@@ -19,7 +19,8 @@ func Read(src Source, earlier *Schema) (*Schema, error) {
 	for _, row := range found {
 		o, root := objectOf(row), row.At(4).Int()
 		if root != 0 {
-			o.Tree, s.owners[root] = treeOf(o), o.Table
+			o.Tree = treeOf(o)
+			s.trees[root] = o
 			ddl[value.Fold(o.Table)] = append(ddl[value.Fold(o.Table)], o)
 		}
 		if o.Type == "table" && !strings.HasPrefix(value.Fold(o.Name), "sqlite_") {

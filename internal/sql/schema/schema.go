@@ -30,7 +30,7 @@ type Schema struct {
 	Temp []Object
 
 	byName map[string]*Table
-	owners map[int64]string // root page to the name of its table
+	trees  map[int64]Object // by root page
 }
 
 // Tree is the kind of b-tree that an object has.
@@ -63,7 +63,15 @@ func (s *Schema) TableByID(id client.TableID) *Table {
 }
 
 // Owner names the table to which a root page of main belongs.
-func (s *Schema) Owner(root int64) string { return s.owners[root] }
+func (s *Schema) Owner(root int64) string { return s.trees[root].Table }
+
+// TreesAt names the tables and indexes of main that have these root pages.
+func (s *Schema) TreesAt(roots []int64) (names []string) {
+	for _, root := range roots {
+		names = append(names, s.trees[root].Name)
+	}
+	return names
+}
 
 // Has reports whether main has an object of exactly this name.
 func (s *Schema) Has(name string) bool {

@@ -18,6 +18,8 @@ type history struct {
 	*testing.T
 	db  *scratch.DB
 	now *schema.Schema
+	// ordered stands for ordered=all.
+	ordered bool
 }
 
 func newHistory(t *testing.T) *history {
@@ -26,7 +28,7 @@ func newHistory(t *testing.T) *history {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { db.Close() })
-	return &history{t, db, &schema.Schema{}}
+	return &history{T: t, db: db, now: &schema.Schema{}}
 }
 
 func (h *history) run(script string) *schema.Table {
@@ -39,7 +41,7 @@ func (h *history) run(script string) *schema.Table {
 		if err != nil {
 			h.Fatal(err)
 		}
-		next.Evolve(h.now, schema.Defaults{Lambda: 10})
+		next.Evolve(h.now, schema.Defaults{Lambda: 10, Ordered: h.ordered})
 		h.now = next
 	}
 	return h.now.Tables[len(h.now.Tables)-1]
@@ -89,6 +91,54 @@ func TestOnlyWhatChangesIsRebuilt(t *testing.T) {
 		}
 		before = after
 	}
+}
+
+// set applies one of the driver's pragmas.
+func (h *history) set(name string, setting schema.Setting) *schema.Table {
+	h.Helper()
+	wanted, err := h.now.Reconfigured(name, setting)
+	if err != nil {
+		h.Fatal(err)
+	}
+	next, err := schema.Read(h.db, h.now)
+	if err != nil {
+		h.Fatal(err)
+	}
+	next.Evolve(wanted, schema.Defaults{Lambda: 10, Ordered: h.ordered})
+	h.now = next
+	return next.Tables[len(next.Tables)-1]
+}
+
+func TestOrderedIndexServesAForeignKey(t *testing.T) {
+	h := newHistory(t)
+	// An ordered index is marked with a < for each part of its key.
+	check := func(table *schema.Table, want, forChildren string) {
+		t.Helper()
+		var names []string
+		for _, x := range table.Indexes {
+			if names = append(names, x.Name); x.Ordered {
+				names[len(names)-1] += strings.Repeat("<", len(x.Key))
+			}
+		}
+		if got, x := strings.Join(names, " "), table.Parents[0].ChildIndex; got != want || x == nil || x.Name != forChildren || len(x.Key) != 1 {
+			t.Errorf("indexes %q with children by %v, want %q and %s", got, x, want, forChildren)
+		}
+	}
+	order, unorder := schema.Setting{Order: new(true)}, schema.Setting{Order: new(false)}
+	check(h.run("CREATE TABLE p(id INTEGER PRIMARY KEY); CREATE TABLE t(a INT REFERENCES p, b); CREATE INDEX i ON t(a, b)"), "t i", "i")
+	check(h.set("i", order), "t i<<", "i")
+	check(h.run("ALTER TABLE t RENAME a TO k; ALTER TABLE t ADD c"), "t i<<", "i")
+	check(h.set("t(k)", schema.Setting{Lambda: 10}), "t i<< t(k)", "t(k)")
+	check(h.run("CREATE VIEW v AS SELECT 1"), "t i<< t(k)", "t(k)")
+	check(h.set("t(k)", schema.Setting{Off: true}), "t i<<", "i")
+	check(h.run("DROP INDEX i"), "t t(k)", "t(k)")
+
+	h.ordered = true
+	check(h.run("CREATE INDEX j ON t(k)"), "t j<", "j")
+	check(h.run("CREATE TABLE u(a INT REFERENCES p, b, c, PRIMARY KEY(a, b)) WITHOUT ROWID"), "u<<", "u")
+	check(h.run("CREATE INDEX k ON u(c, b)"), "u<< k<<", "u")
+	check(h.set("k", unorder), "u<< k", "u")
+	check(h.set("u", unorder), "u k u(a)<", "u(a)")
 }
 
 func TestNewerFormatsAreRefused(t *testing.T) {

@@ -104,7 +104,8 @@ func (t *shape) readColumns(src Source, database string) error {
 			return err
 		}
 		t.Autoincrement = t.Autoincrement || increments
-		t.Columns = append(t.Columns, Column{v[1].Text(), affinityOf(v[2].Text(), t.Strict), collation, v[6].Int() != 0, v[3].Int() != 0})
+		boolean := lex.EqualFold(v[2].Text(), "bool") || lex.EqualFold(v[2].Text(), "boolean")
+		t.Columns = append(t.Columns, Column{v[1].Text(), affinityOf(v[2].Text(), t.Strict), collation, v[6].Int() != 0, v[3].Int() != 0, boolean})
 		if ranks[i] = v[5].Int(); ranks[i] > 0 {
 			t.primaryKey = append(t.primaryKey, i)
 		}

@@ -32,7 +32,8 @@ type Table struct {
 	TempTriggers []Object
 
 	searchAll bool
-	off       []*Index // wanted, and switched off by the user
+	off       []*Index // wanted, and switched off by the user or replaced by one of prefixes
+	prefixes  []*Index
 }
 
 // Column is a column of a table.
@@ -42,13 +43,15 @@ type Column struct {
 	Collation string
 	Generated bool
 	NotNull   bool
+	// Boolean says that its declared type is BOOL or BOOLEAN.
+	Boolean bool
 }
 
 // Derived is a value that SQLite computes from a row so that the client, which
 // knows no SQL, can find every key in the row itself.
 type Derived struct {
 	SQL string
-	// Partial says that SQL is NULL outside a partial index, so that no query can use it.
+	// Partial says that SQL is NULL outside a partial index, so that only a query within it can use it.
 	Partial bool
 	// NumericOf is the column of which this is the numeric reading, or -1.
 	NumericOf int
@@ -126,17 +129,12 @@ func (t *Table) HasGenerated(x *Index) bool {
 	})
 }
 
-// Searchable returns the indexes that hold every row with a key, and tell keys apart
-// no more finely than SQLite does.
+// Searchable returns the indexes that tell keys apart no more finely than SQLite does.
 func (t *Table) Searchable() []*Index {
-	return slices.DeleteFunc(slices.Clone(t.Indexes), func(x *Index) bool {
-		if x == t.Indexes[0] && t.WithoutRowid && !slices.Contains(t.Constraints, x) {
-			return true // its collation is the user's own
-		}
-		return slices.ContainsFunc(x.Key, func(part client.KeyPart) bool {
-			return t.IsDerived(part.Column) && t.DerivedAt(part.Column).Partial
-		})
-	})
+	if t.WithoutRowid && !slices.Contains(t.Constraints, t.Indexes[0]) {
+		return t.Indexes[1:] // the primary key's collation is the user's own
+	}
+	return t.Indexes
 }
 
 // Expression returns SQL for the value at a position.

@@ -11,8 +11,8 @@ import (
 // Roots returns the root pages of a table and its indexes.
 func (s *Schema) Roots(t *Table) []int64 {
 	var roots []int64
-	for root, owner := range s.owners {
-		if lex.EqualFold(owner, t.Name) {
+	for root, tree := range s.trees {
+		if lex.EqualFold(tree.Table, t.Name) {
 			roots = append(roots, root)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 // settings, and fills in Derived. The primary index has the table's name, and one
 // that SQLite knows has SQLite's. The others, named table(column), are left out
 // where an earlier one has the same key.
-func (t *Table) wantedIndexes(before []*Index) []*Index {
+func (t *Table) wantedIndexes(ordered func(name string) bool) []*Index {
 	w := wishes{t: t}
 	if t.WithoutRowid {
 		primary := t.indexes[slices.IndexFunc(t.indexes, func(x sqlIndex) bool { return x.primary })]
@@ -26,7 +26,7 @@ func (t *Table) wantedIndexes(before []*Index) []*Index {
 		case x.unique && x.builtIn():
 			// All rows are indexed, so a partial index's keys can repeat.
 			w.add(x.name, w.key(x, x.parts), x.where == "")
-		case x.searchable() && x.builtIn() && find(before, func(old *Index) bool { return old.Ordered && old.Name == x.name }) != nil:
+		case x.searchable() && x.builtIn() && ordered(x.name):
 			// A range can pin the leading parts, so the whole key serves for both.
 			w.add(x.name, w.key(x, x.parts), false)
 		case x.searchable():

@@ -62,12 +62,12 @@ func (db *DB) asCompiled(err error, text string) error {
 // Locate returns the error of a statement that begins start bytes into a script. If it has
 // a position in the statement, it gets one in the script.
 func (db *DB) Locate(err error, statement string, start int) error {
-	positioned, ok := err.(interface{ SQLOffset() int }) //nolint:errorlint // A wrapped error is not go-sqlite3's.
+	positioned, ok := err.(interface{ SQLOffset() int })
 	if !ok || start == 0 || positioned.SQLOffset() < 0 {
 		return err
 	}
 	moved := db.asCompiled(err, strings.Repeat(" ", start)+statement)
-	if at, ok := moved.(interface{ SQLOffset() int }); ok && at.SQLOffset() == start+positioned.SQLOffset() { //nolint:errorlint // As above.
+	if at, ok := moved.(interface{ SQLOffset() int }); ok && at.SQLOffset() == start+positioned.SQLOffset() {
 		return moved
 	}
 	return err
