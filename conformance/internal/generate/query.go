@@ -68,7 +68,13 @@ func (g *generator) list(n int, item func() string) string {
 // seek is a condition that a lookup can usually serve.
 func (g *generator) seek(u use) string {
 	column := g.keyColumn(u)
-	switch g.IntN(16) {
+	switch g.IntN(18) {
+	case 6:
+		return column + " IS NULL"
+	case 7:
+		if len(u.searches) > 0 {
+			return "(" + strings.NewReplacer("@", u.alias+".", "?", g.constant()).Replace(pick(g, u.searches...)) + ")"
+		}
 	case 0, 1:
 		return column + " IN (" + g.list(g.IntN(5), g.constant) + ")"
 	case 2:
@@ -109,6 +115,9 @@ func (g *generator) filter(uses []use) string {
 }
 
 func (g *generator) link(to, from use) string {
+	if g.chance(12) {
+		return g.keyColumn(to) + " = " + fmt.Sprintf(pick(g, "%s + 1", "lower(%s)", "coalesce(%s, 3)", "CAST(%s AS TEXT)", "+%s"), g.anyColumn(from))
+	}
 	if g.chance(50) {
 		return g.anyColumn(from) + " = " + g.keyColumn(to)
 	}
@@ -147,7 +156,23 @@ func (g *generator) query() string {
 	column := func() string { return g.anyColumn(pick(g, uses...)) }
 	where := g.where(uses...)
 	page := fmt.Sprintf(" LIMIT %d OFFSET %d", 1+g.IntN(5), pick(g, 0, 0, 2, 30))
-	switch g.IntN(14) {
+	switch g.IntN(19) {
+	case 8:
+		return "SELECT " + pick(g, "*", column(), "1") + " FROM " + from + g.maybe(70, where) + page
+	case 9:
+		return "SELECT EXISTS(SELECT * FROM " + from + g.maybe(80, where) + ")"
+	case 10:
+		key := g.keyColumn(uses[0])
+		rows := from + g.maybe(50, where)
+		return pick(g, "SELECT DISTINCT "+key+", "+column()+" FROM "+rows, "SELECT "+key+", count(*) FROM "+rows+" GROUP BY "+key) +
+			" ORDER BY " + pick(g, key, g.keyColumn(uses[0])) + g.maybe(40, " DESC") + page
+	case 11:
+		w := use{uses[0].table, "w"}
+		return "SELECT * FROM (SELECT p.* FROM " + from + g.maybe(50, where) + pick(g, " UNION ALL ", " UNION ALL ", " UNION ", " EXCEPT ") +
+			"SELECT * FROM " + w.name + ") w" + g.where(w)
+	case 12:
+		w := use{uses[0].table, "w"}
+		return "WITH w AS (SELECT p.* FROM " + from + g.maybe(60, where) + ") SELECT * FROM w ORDER BY " + g.keyColumn(w) + g.maybe(40, " DESC") + page
 	case 0:
 		return "SELECT count(*), sum(" + column() + ") FROM " + from + where
 	case 1:

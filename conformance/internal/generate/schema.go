@@ -25,8 +25,10 @@ type table struct {
 	columns []string // those that can be written
 	keys    []string // those that a lookup can use
 	unique  []string // column lists that a foreign key or an upsert can name
-	rowid   bool
-	strict  bool
+	// searches are conditions that only some indexes serve, with @ for the table and ? for a constant.
+	searches []string
+	rowid    bool
+	strict   bool
 }
 
 func pick[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }
@@ -150,8 +152,13 @@ func (g *generator) createIndex(t *table) {
 	key, where := column, ""
 	switch g.IntN(10) {
 	case 0:
-		key = pick(g, "lower(%s)", "%s + 1")
-		key = fmt.Sprintf(key, column)
+		expression := pick(g, "lower(%s)", "%s + 1")
+		key = fmt.Sprintf(expression, column)
+		search := fmt.Sprintf(expression, "@"+column) + " = ?"
+		if other := pick(g, t.columns...); g.chance(40) {
+			where, search = " WHERE "+other+" > 4", search+pick(g, " AND @"+other+" > 4", " AND @"+other+" > 4", " AND @"+other+" > 2")
+		}
+		t.searches = append(t.searches, search)
 	case 1:
 		key += g.collation()
 	case 2:
@@ -161,7 +168,11 @@ func (g *generator) createIndex(t *table) {
 	}
 	// SQLite can take a unique index on (a, a) for the parent key (id, a).
 	second := pick(g, slices.DeleteFunc(slices.Clone(t.columns), func(c string) bool { return c == column })...)
-	key += g.maybe(15, " DESC") + g.maybe(25, ", "+second)
+	key += g.maybe(15, " DESC")
+	if g.chance(25) {
+		key += ", " + second
+		t.searches = append(t.searches, "@"+column+pick(g, " = ?", " IS ?", " IS NULL")+" AND @"+second+pick(g, " > 3", " = 3", " IS NULL"))
+	}
 	g.emit("CREATE %sINDEX %s ON %s(%s)%s", g.maybe(20, "UNIQUE "), name, t.name, key, where)
 	g.indexes = append(g.indexes, name)
 	if g.chance(40) {
