@@ -75,7 +75,7 @@ func (a *application) measure() (warm timings, err error) {
 			}
 			config.DSN = servers.dsn
 		}
-		config.DSN += durable
+		config.DSN += durable + "&" + a.appOptions
 		if name == ordered {
 			config.DSN += "&ordered=all" + uncached
 		}

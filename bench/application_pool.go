@@ -13,8 +13,9 @@ import (
 
 // The measurements of a pool, which -statements chooses as it does statements.
 const (
-	paging = "paging"
-	burst  = "burst"
+	paging       = "paging"
+	tenantPaging = "tenant-paging"
+	burst        = "burst"
 )
 
 const (
@@ -26,28 +27,42 @@ const (
 )
 
 func (a *application) measurePool() error {
-	wantsPaging, wantsBurst := slices.Contains(a.statements, paging), slices.Contains(a.statements, burst)
-	if !wantsPaging && !wantsBurst {
-		return nil
-	}
-	a.contenderHeader("A pool, in a new process")
-	if wantsBurst {
-		log.Print("app: burst")
-		goroutines := min(burstGoroutines, int(a.size)/ticketsPerBurst)
-		all, err := a.eachAfresh(burst, workload.Request{Op: workload.AppBurst, Clients: goroutines})
-		if err != nil {
+	for _, measurement := range []struct {
+		name, title string
+		op          workload.Op
+		measure     func(name string, op workload.Op) error
+	}{
+		{burst, "A new pool", workload.AppBurst, a.measureBurst},
+		{paging, "Paging, from the latest 20", workload.AppPage, a.measurePaging},
+		{tenantPaging, "Paging, by tenant alone", workload.AppSearch, a.measurePaging},
+	} {
+		if !slices.Contains(a.statements, measurement.name) {
+			continue
+		}
+		log.Print("app: ", measurement.name)
+		a.contenderHeader(measurement.title + " (`" + measurement.name + "`)")
+		if err := measurement.measure(measurement.name, measurement.op); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+func (a *application) measureBurst(label string, op workload.Op) error {
+	goroutines := min(burstGoroutines, int(a.size)/ticketsPerBurst)
+	all, err := a.eachAfresh(label, workload.Request{Op: op, Clients: goroutines})
+	if err == nil {
 		compareRow(a, humanize.Comma(int64(goroutines))+" goroutines, one lookup each", firstResults(all), duration)
 	}
-	if !wantsPaging {
-		return nil
-	}
-	one, err := a.measurePaging(1, "One connection")
+	return err
+}
+
+func (a *application) measurePaging(label string, op workload.Op) error {
+	one, err := a.measureReaders(label, op, 1, "One connection")
 	if err != nil {
 		return err
 	}
-	many, err := a.measurePaging(pagingReaders, fmt.Sprint(pagingReaders, " readers and a writer"))
+	many, err := a.measureReaders(label, op, pagingReaders, fmt.Sprint(pagingReaders, " readers and a writer"))
 	if err != nil || one[plain] == 0 {
 		return err
 	}
@@ -61,14 +76,13 @@ func (a *application) measurePool() error {
 	return nil
 }
 
-// measurePaging returns each contender's peak memory.
-func (a *application) measurePaging(readers int, title string) (map[string]int64, error) {
-	label := fmt.Sprint(paging, "-", readers)
-	log.Print("app: ", label)
+// measureReaders returns each contender's peak memory.
+func (a *application) measureReaders(label string, op workload.Op, readers int, title string) (map[string]int64, error) {
+	label = fmt.Sprint(label, "-", readers)
 	all, memory := results{}, map[string]int64{}
 	for _, name := range a.names {
 		var err error
-		all[name], memory[name], err = a.afresh(name, label, workload.Request{Op: workload.AppPage, Clients: readers, Budget: 2 * a.budget})
+		all[name], memory[name], err = a.afresh(name, label, workload.Request{Op: op, Clients: readers, Budget: 2 * a.budget})
 		if err != nil {
 			return nil, err
 		}

@@ -42,6 +42,7 @@ type options struct {
 	appSizes   []int // ascending
 	appNames   []string
 	statements []string
+	appOptions string
 	cold       bool
 }
 
@@ -67,6 +68,7 @@ func parseFlags(args []string) (o options, err error) {
 	appRows := flags.String("app-rows", "100000", "sizes of the application's main table; a second one shows growth")
 	appNames := flags.String("app-contenders", embedded+","+ordered, "who runs the application beside plain, of "+strings.Join(appContenders[1:], ", "))
 	statements := flags.String("statements", strings.Join(statementNames(), ","), "what to measure of the application")
+	flags.StringVar(&o.appOptions, "app-options", "", "more DSN options for all who run the application, such as cache=1GiB or _stmt_cache_size=64")
 	flags.BoolVar(&o.cold, "cold", true, "also time each of the application's statements as the first of a new process")
 	flags.DurationVar(&o.budget, "time", time.Second, "time for one measurement of one contender")
 	flags.IntVar(&o.rounds, "rounds", 5, "turns that the contenders take within that time")
@@ -109,7 +111,7 @@ func statementNames() (names []string) {
 	for _, statement := range app.Statements {
 		names = append(names, statement.Name)
 	}
-	return append(names, paging, burst)
+	return append(names, burst, paging, tenantPaging)
 }
 
 func among(flag string, chosen, known []string) error {

@@ -11,7 +11,8 @@ const small Size = 1000
 
 func loaded(t *testing.T) *sql.DB {
 	db := twin.Plain(t).With("_fk=1").Open(t)
-	twin.Must(t, small.Load(db))
+	_, err := small.Load(db)
+	twin.Must(t, err)
 	return db
 }
 

@@ -5,6 +5,7 @@ package app
 
 import (
 	"fmt"
+	"hash/crc32"
 	"math"
 	"math/rand/v2"
 	"strings"
@@ -39,9 +40,8 @@ type source struct {
 }
 
 func (s Size) source(purpose string, n int) source {
-	var seed [32]byte
-	copy(seed[:], fmt.Sprint(n, " ", purpose))
-	return source{rand.New(rand.NewChaCha8(seed)), s, n}
+	const scatter = 0x9e3779b97f4a7c15 // so that neighbouring numbers give unrelated seeds
+	return source{rand.New(rand.NewPCG(uint64(crc32.ChecksumIEEE([]byte(purpose))), uint64(n)*scatter)), s, n}
 }
 
 func (s source) uniform(count int) int { return 1 + s.IntN(count) }

@@ -44,7 +44,9 @@ func together(goroutines int, read func(n int, r *recorder) error) (Crowd, error
 
 // Page has readers page through tenants' tickets beside a writer that updates tickets.
 // Several readers hold a connection each. A single one shares its connection with the writer.
-func (s Size) Page(db *sql.DB, readers int, window time.Duration) (Crowd, error) {
+// With fromLatest each begins at the latest tickets of all tenants, for which pmcdb
+// downloads the table. Without it every page is a search for one tenant.
+func (s Size) Page(db *sql.DB, readers int, window time.Duration, fromLatest bool) (Crowd, error) {
 	connections := []querier{db}
 	if readers > 1 {
 		db.SetMaxOpenConns(readers + 1)
@@ -61,6 +63,9 @@ func (s Size) Page(db *sql.DB, readers int, window time.Duration) (Crowd, error)
 		db.SetMaxOpenConns(1)
 	}
 	page := func(reader, n int, r *recorder) error {
+		if n == 0 && fromLatest {
+			return r.query(connections[reader], latest)
+		}
 		return r.query(connections[reader], tenantPage, s.source("paging", n*readers+reader).page()...)
 	}
 	crowd, err := together(readers, func(reader int, r *recorder) error { return page(reader, 0, r) })

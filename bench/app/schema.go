@@ -3,6 +3,7 @@ package app
 import (
 	"database/sql"
 	"errors"
+	"time"
 )
 
 const tables = `
@@ -46,27 +47,28 @@ var contents = []table{
 	{"sessions", Size.sessions, source.sessionRow, `INSERT INTO "sessions" ("token", "user_id", "expires_at") VALUES (?, ?, ?)`},
 }
 
-// Load migrates an empty database, and fills it.
-func (s Size) Load(db *sql.DB) error {
-	if _, err := db.Exec(tables + indexes); err != nil {
-		return err
-	}
+// Load migrates an empty database and fills it. Its time leaves out making the rows.
+func (s Size) Load(db *sql.DB) (time.Duration, error) {
 	const batch = 100_000 // bounds a transaction's memory
+	var r recorder
+	err := r.timed(func() error { _, err := db.Exec(tables + indexes); return err })
 	for _, t := range contents {
-		for first := 1; first <= t.count(s); first += batch {
-			if err := s.fill(db, t, first, min(first+batch-1, t.count(s))); err != nil {
-				return err
+		for first := 1; first <= t.count(s) && err == nil; first += batch {
+			rows := make([][]any, min(batch, t.count(s)-first+1))
+			for i := range rows {
+				rows[i] = t.row(s.source(t.name, first+i))
 			}
+			err = r.timed(func() error { return insertAll(db, t.insert, rows) })
 		}
 	}
-	return nil
+	return r.elapsed, err
 }
 
-func (s Size) fill(db *sql.DB, t table, first, last int) error {
+func insertAll(db *sql.DB, text string, rows [][]any) error {
 	return transact(db, func(tx *sql.Tx) error {
-		insert, err := tx.Prepare(t.insert)
-		for n := first; n <= last && err == nil; n++ {
-			_, err = insert.Exec(t.row(s.source(t.name, n))...)
+		insert, err := tx.Prepare(text)
+		for i := 0; i < len(rows) && err == nil; i++ {
+			_, err = insert.Exec(rows[i]...)
 		}
 		return err
 	})

@@ -12,8 +12,9 @@ const (
 	AppLoad   Op = "app-load"
 	AppRepeat Op = "app-repeat" // Limit repetitions of Request.Statement; all of them again while Budget lasts
 	AppDigest Op = "app-digest"
-	AppPage   Op = "app-page"  // Clients readers, for Budget
-	AppBurst  Op = "app-burst" // Clients goroutines
+	AppPage   Op = "app-page"   // Clients readers, for Budget
+	AppSearch Op = "app-search" // the same, with no page that needs the whole table
+	AppBurst  Op = "app-burst"  // Clients goroutines
 )
 
 func (w *worker) serveApplication(request Request) (result Result, err error) {
@@ -21,13 +22,13 @@ func (w *worker) serveApplication(request Request) (result Result, err error) {
 	result.Count = 1
 	switch request.Op {
 	case AppLoad:
-		result.Elapsed, err = timed(func() error { return size.Load(w.db) })
+		result.Elapsed, err = size.Load(w.db)
 	case AppRepeat:
 		return w.repeatStatement(size, request)
 	case AppDigest:
 		result.Digest, err = app.Digest(w.db)
-	case AppPage:
-		result.Crowd, err = size.Page(w.db, request.Clients, request.Budget)
+	case AppPage, AppSearch:
+		result.Crowd, err = size.Page(w.db, request.Clients, request.Budget, request.Op == AppPage)
 		result.Digest = result.Crowd.Digest
 	case AppBurst:
 		w.db.SetMaxIdleConns(2) // database/sql's default
