@@ -5,7 +5,9 @@ import (
 	"io"
 	"math"
 
+	"github.com/pmcdb/pmcdb/internal/sql/fault"
 	"github.com/pmcdb/pmcdb/internal/sql/scratch"
+	"github.com/pmcdb/pmcdb/internal/sql/statement"
 	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rows"
 )
@@ -20,7 +22,7 @@ type cursor struct {
 
 	c       *Conn
 	ctx     context.Context // database/sql passes none to Next
-	running *program
+	running *statement.Program
 	// outlivesCall says that the query was still running when the call that began it returned.
 	outlivesCall bool
 }
@@ -39,66 +41,30 @@ func (c *Conn) answer(columns *rows.Columns, found ...value.Row) *cursor {
 	return &cursor{columns: columns, rows: found, result: resultOf(c.scratch.Tally)}
 }
 
+// finished is the outcome of a statement that has run to its end.
+func finished(columns *rows.Columns, out *statement.Outcome) *cursor {
+	return &cursor{columns: columns, rows: out.Rows, result: resultOf(out.Result)}
+}
+
 // evaluate runs a statement that changes no stored table.
-func (c *Conn) evaluate(ctx context.Context, k call) (*cursor, error) {
-	if k.kind != query {
-		cur, tally, err := c.runToEnd(ctx, k)
-		c.scratch.Tally = tally
-		if k.stmt.Empty() {
-			cur.result = result{}
-		}
-		return cur, err
+func (c *Conn) evaluate(ctx context.Context, k statement.Call) (*cursor, error) {
+	if k.Kind != statement.Query {
+		out, err := k.Run(ctx, c.scratch)
+		return finished(k.Columns, out), err
 	}
-	if err := c.hideMachinery(k.program); err != nil {
+	if err := k.HideMachinery(c.scratch); err != nil {
 		return nil, err
 	}
-	if tx := c.tx; tx != nil && !tx.explicit && tx.remote != nil {
-		tx.remote.Close() // all is fetched, and a slow reader should pin nothing
+	if remote := c.tx.Fetcher.Remote(); remote != nil && !c.tx.Explicit() {
+		remote.Close() // all is fetched, and a slow reader should pin nothing
 	}
-	cur := &cursor{columns: k.columns, result: resultOf(c.scratch.Tally), c: c, ctx: ctx, running: k.program}
+	cur := &cursor{columns: k.Columns, result: resultOf(c.scratch.Tally), c: c, ctx: ctx, running: k.Program}
 	c.cursor = cur
-	if cur.advance(k.args, k.wantRows); len(cur.rows) == 0 && cur.err != nil {
+	if cur.advance(k.Args, k.WantRows); len(cur.rows) == 0 && cur.err != nil {
 		return nil, cur.err
 	}
 	cur.outlivesCall = true
 	return cur, nil
-}
-
-// hideMachinery undoes what the driver did to the scratch, if a statement can tell.
-func (c *Conn) hideMachinery(p *program) error {
-	if p.UsesTempSchema || p.redefines {
-		if err := c.scratch.Unwatch(); err != nil {
-			return err
-		}
-	}
-	if p.kind == query && !p.Virtual {
-		return nil
-	}
-	return c.scratch.UserMode()
-}
-
-// runToEnd runs a statement and keeps all its rows, and returns the tally after it.
-func (c *Conn) runToEnd(ctx context.Context, k call) (*cursor, scratch.Tally, error) {
-	cur, tally := &cursor{columns: k.columns}, c.scratch.Tally
-	// A write that is being watched keeps its watchers.
-	hide := c.hideMachinery
-	if k.kind == change && !k.redefines {
-		hide = func(*program) error { return c.scratch.UserMode() }
-	}
-	err := hide(k.program)
-	if err != nil {
-		return cur, tally, err
-	}
-	counts := k.kind == change || k.Empties
-	// go-sqlite3's Exec reads the result after the first step, even with RETURNING.
-	cur.rows, err = k.stmt.Run(ctx, k.args, 1, &tally, counts)
-	cur.result = resultOf(tally)
-	for k.stmt.Running() {
-		var more []value.Row
-		more, err = k.stmt.Run(ctx, nil, math.MaxInt32, &tally, counts)
-		cur.rows = append(cur.rows, more...)
-	}
-	return cur, tally, err
 }
 
 // advance fetches more of a query's rows: one, unless many are wanted and surely
@@ -109,14 +75,14 @@ func (cur *cursor) advance(args value.Row, many bool) {
 		limit = math.MaxInt32
 	}
 	tally := cur.c.scratch.Tally
-	more, err := p.stmt.Run(cur.ctx, args, limit, &tally, false)
+	more, err := p.Stmt.Run(cur.ctx, args, limit, &tally, false)
 	if cur.err = err; cur.rows == nil {
 		cur.rows = more
 	} else {
 		cur.rows = append(cur.rows, more...)
 	}
-	if !p.stmt.Running() {
-		cur.err = also(cur.err, cur.stop())
+	if !p.Stmt.Running() {
+		cur.err = fault.Also(cur.err, cur.stop())
 	}
 }
 
@@ -125,15 +91,12 @@ func (cur *cursor) stop() error {
 	if cur.running == nil {
 		return nil
 	}
-	cur.running.stmt.Reset()
+	cur.running.Stmt.Reset()
 	cur.running, cur.c.cursor = nil, nil
 	if cur.outlivesCall {
 		defer cur.c.leave()
 	}
-	if tx := cur.c.tx; tx != nil && !tx.explicit {
-		return cur.c.end(false)
-	}
-	return nil
+	return cur.c.endAutocommit()
 }
 
 // settle buffers the rest of a running query, since loading rows would abort it.
@@ -142,8 +105,8 @@ func (c *Conn) settle() {
 	for bytes := int64(0); cur != nil && cur.running != nil; {
 		had := len(cur.rows)
 		cur.advance(nil, true)
-		if bytes += value.SizeOf(cur.rows[had:]); bytes > c.memoryShare() {
-			cur.err = also(c.outOfMemory("the unread rest of a query's result"), cur.stop())
+		if bytes += value.SizeOf(cur.rows[had:]); bytes > c.space.MemoryShare() {
+			cur.err = fault.Also(c.space.OutOfMemory("the unread rest of a query's result"), cur.stop())
 		}
 	}
 }
@@ -151,7 +114,7 @@ func (c *Conn) settle() {
 func (cur *cursor) Fetch() ([]value.Row, error) {
 	if len(cur.rows) == 0 && cur.running != nil {
 		if err := cur.ctx.Err(); err != nil {
-			return nil, also(err, cur.stop())
+			return nil, fault.Also(err, cur.stop())
 		}
 		cur.advance(nil, true)
 		cur.c.scratch.ResumePanic(cur.err)

@@ -11,7 +11,10 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/open/dsn"
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/fault"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/statement"
+	"github.com/pmcdb/pmcdb/internal/sql/transaction"
 	"github.com/pmcdb/pmcdb/internal/value"
 	"github.com/pmcdb/pmcdb/rows"
 )
@@ -20,26 +23,26 @@ import (
 // transaction have to be in place first.
 func (c *Conn) pragma(ctx context.Context, text string) (*cursor, error) {
 	var err error
-	if c.tx == nil {
-		_, err = c.refresh(ctx)
-	} else if err = c.snapshot(ctx, pin); err == nil && c.tx.explicit {
+	if !c.tx.Active() {
+		_, err = c.space.Refresh(ctx)
+	} else if err = c.tx.Snapshot(ctx, transaction.Pin); err == nil && c.tx.Explicit() {
 		// A statement that was refused may have left rows to load.
-		if err = c.openScratch(); err == nil {
-			err = c.flush(ctx)
+		if err = c.tx.OpenScratch(); err == nil {
+			err = c.tx.Fetcher.Flush(ctx)
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	p, err := c.compileNow(text)
+	p, err := c.space.Compiler.Compile(text)
 	if err != nil {
 		return nil, err
 	}
-	defer p.release()
+	defer p.Release()
 	switch p.Pragma {
 	case "pmcdb_lambda", "pmcdb_ordered":
 		err := c.reconfigure(ctx, p)
-		return c.answer(p.columns), err
+		return c.answer(p.Columns), err
 	case "pmcdb_raw_values":
 		return c.rawValues(p)
 	case "data_version":
@@ -48,10 +51,10 @@ func (c *Conn) pragma(ctx context.Context, text string) (*cursor, error) {
 		return c.answer(rows.NewColumns([]string{p.Pragma}, []string{""})), nil
 	case "encoding":
 		if name := strings.ReplaceAll(value.Fold(p.Argument), "-", ""); name != "" && name != "utf8" {
-			return nil, unsupported("an encoding other than UTF-8", "leave the pragma out, since database/sql passes UTF-8 either way")
+			return nil, fault.Unsupported("an encoding other than UTF-8", "leave the pragma out, since database/sql passes UTF-8 either way")
 		}
 	case "user_version", "application_id", "schema_version":
-		p.WritesMain, p.UsesMain, p.redefines = p.Argument != "", p.Argument != "", p.Argument != ""
+		p.WritesMain, p.UsesMain, p.Redefines = p.Argument != "", p.Argument != "", p.Argument != ""
 	}
 	if _, pretended := c.pretended[p.Pragma]; pretended {
 		return c.pretend(p), nil
@@ -59,20 +62,19 @@ func (c *Conn) pragma(ctx context.Context, text string) (*cursor, error) {
 	if strings.HasPrefix(p.Pragma, "pmcdb_") {
 		return nil, fmt.Errorf("no pragma is named %s: there are pmcdb_lambda, pmcdb_ordered and pmcdb_raw_values", p.Pragma)
 	}
-	cur, err := c.dispatch(ctx, call{program: p, wantRows: true})
-	if err == nil && c.tx != nil && !c.tx.explicit {
-		err = c.end(false)
+	cur, err := c.dispatch(ctx, statement.Call{Program: p, WantRows: true})
+	if err == nil {
+		err = c.endAutocommit()
 	}
-	if p.Argument != "" && p.local() {
-		err = also(err, c.readSettings(p.Pragma))
+	if p.Argument != "" && p.Local() {
+		err = fault.Also(err, c.readSettings(p.Pragma))
 	}
 	return cur, err
 }
 
 // readSettings follows a pragma that may have changed how statements compile or run.
 func (c *Conn) readSettings(pragma string) error {
-	c.programs.clear()
-	c.planner = nil
+	c.space.Compiler.Forget()
 	if !slices.Contains([]string{"busy_timeout", "synchronous", "defer_foreign_keys"}, pragma) {
 		return c.scratch.ReadSettings()
 	}
@@ -80,13 +82,11 @@ func (c *Conn) readSettings(pragma string) error {
 	switch {
 	case err != nil:
 	case pragma == "busy_timeout":
-		c.busyTimeout = time.Duration(setting) * time.Millisecond
+		c.tx.BusyTimeout = time.Duration(setting) * time.Millisecond
 	case pragma == "synchronous":
-		c.noSync = setting == 0
-	case c.tx == nil:
-		c.deferKeys = setting != 0
+		c.tx.NoSync = setting == 0
 	default:
-		c.deferKeys, c.tx.defersAll = false, true
+		c.tx.DeferKeys(setting != 0)
 	}
 	return err
 }
@@ -113,10 +113,10 @@ func pretendedSettings(config dsn.Config) map[string]string {
 }
 
 // pretend remembers and reports a setting that concerns SQLite's files.
-func (c *Conn) pretend(p *program) *cursor {
+func (c *Conn) pretend(p *statement.Program) *cursor {
 	name, wanted := p.Pragma, value.Fold(p.Argument)
 	if words, named := namedSettings[name]; named {
-		fixed := name == "journal_mode" && c.config.Kind == dsn.Memory && wanted != "off"
+		fixed := name == "journal_mode" && c.space.Config.Kind == dsn.Memory && wanted != "off"
 		if slices.Contains(words, wanted) && !fixed {
 			c.pretended[name] = wanted
 		}
@@ -138,15 +138,15 @@ func (c *Conn) single(name string, v value.Value) *cursor {
 func (c *Conn) dataVersion(ctx context.Context) (*cursor, error) {
 	var version client.Version
 	var err error
-	if c.tx != nil {
-		version = c.tx.remote.Version()
-	} else if version, _, err = c.db.Head(ctx); err != nil {
+	if c.tx.Active() {
+		version = c.tx.Fetcher.Remote().Version()
+	} else if version, _, err = c.space.DB.Head(ctx); err != nil {
 		return nil, err
 	}
-	return c.single("data_version", value.Int(int64(version)-c.commits)), nil
+	return c.single("data_version", value.Int(int64(version)-c.tx.Commits())), nil
 }
 
-func (c *Conn) rawValues(p *program) (*cursor, error) {
+func (c *Conn) rawValues(p *statement.Program) (*cursor, error) {
 	switch value.Fold(p.Argument) {
 	case "":
 		on := int64(0)
@@ -161,26 +161,19 @@ func (c *Conn) rawValues(p *program) (*cursor, error) {
 	default:
 		return nil, fmt.Errorf("PRAGMA pmcdb_raw_values takes on or off, not %q", p.Argument)
 	}
-	return c.answer(p.columns), nil
+	return c.answer(p.Columns), nil
 }
 
-// reconfigure rebuilds one index. It is asked for by name, so scan=deny lets it pass.
-func (c *Conn) reconfigure(ctx context.Context, p *program) error {
+func (c *Conn) reconfigure(ctx context.Context, p *statement.Program) error {
 	name, setting, err := parseSetting(p)
 	if err != nil {
 		return err
 	}
-	return c.maintain(ctx, func() error {
-		wanted, err := c.schema.Reconfigured(name, setting)
-		if err != nil {
-			return err
-		}
-		return c.evolve(ctx, wanted, false)
-	})
+	return c.tx.Reconfigure(ctx, name, setting)
 }
 
 // parseSetting reads 'index:word'. An index's name may hold colons itself.
-func parseSetting(p *program) (name string, setting schema.Setting, err error) {
+func parseSetting(p *statement.Program) (name string, setting schema.Setting, err error) {
 	name, word := p.Argument, ""
 	if i := strings.LastIndexByte(name, ':'); i >= 0 {
 		name, word = name[:i], value.Fold(strings.TrimSpace(name[i+1:]))

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/internal/sql/linked"
+	"github.com/pmcdb/pmcdb/internal/sql/statement"
 	"github.com/pmcdb/pmcdb/rows"
 )
 
@@ -34,7 +35,7 @@ func (c *Conn) runScript(ctx context.Context, script string, values []driver.Nam
 	var previous *cursor
 	for start := 0; ; {
 		text, rest := script, ""
-		if c.programs.byText[script] == nil {
+		if c.space.Compiler.Compiled(script) == nil {
 			text, rest = lex.Cut(script)
 		}
 		if previous != nil && !wantRows && lex.Blank(text) && linked.KeepsResultAfterBlank() {
@@ -62,28 +63,28 @@ func (c *Conn) Prepare(query string) (driver.Stmt, error) {
 // PrepareContext compiles the first statement of query and, as go-sqlite3 does,
 // ignores the rest.
 func (c *Conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
-	if c.broken {
+	if c.space.Broken {
 		return nil, driver.ErrBadConn
 	}
 	text, _ := lex.Cut(query)
-	switch kindOf(text) {
-	case pragma: // compiling it would run it
+	switch statement.KindOf(text) {
+	case statement.Pragma: // compiling it would run it
 		return &stmt{c, text, 0}, nil
-	case privacy:
+	case statement.Privacy:
 		return &stmt{c, text, -1}, nil
 	default:
 	}
 	c.settle()
 	defer c.leave()
-	if err := c.enter(ctx); err != nil {
+	if err := c.space.Enter(ctx); err != nil {
 		return nil, translate(err)
 	}
 	p, err := c.compile(ctx, text)
 	if err != nil {
 		return nil, translate(err)
 	}
-	defer p.release()
-	return &stmt{c, text, len(p.stmt.Params)}, nil
+	defer p.Release()
+	return &stmt{c, text, len(p.Stmt.Params)}, nil
 }
 
 // stmt is a prepared statement. The compiled form is in the connection's

@@ -1,0 +1,99 @@
+package fetch
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pmcdb/pmcdb/internal/protocol/client"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+)
+
+// Costs are in tenths of a microsecond, roughly, on an embedded database. They use
+// only sizes that the servers know, so the choice tells them nothing new.
+const (
+	callCost           = 150
+	searchedRecordCost = 2
+	scannedRecordCost  = 15
+	// fewLookups are always made as lookups.
+	fewLookups = 8
+)
+
+func scanCost(counters client.Counters) int64 {
+	return 2*callCost + scannedRecordCost*counters.Indexes[0].Records
+}
+
+// sizeOfIndex returns the public size of a table's index in the snapshot.
+func (f *Fetcher) sizeOfIndex(t *schema.Table, x *schema.Index) client.IndexSize {
+	stored := f.remote.Catalog().Table(t.ID)
+	if stored == nil {
+		return client.IndexSize{}
+	}
+	sizes := f.tables[t.ID].counters.Indexes
+	if i := slices.IndexFunc(stored.Indexes, func(other client.Index) bool { return other.ID == x.ID }); 0 <= i && i < len(sizes) {
+		return sizes[i]
+	}
+	return client.IndexSize{}
+}
+
+// cheaperToScan reports whether a table is better fetched whole than by a number of
+// lookups with a total cost.
+func (f *Fetcher) cheaperToScan(h *holding, lookups int, cost int64) bool {
+	return !f.space.Config.DenyScan && !h.complete && lookups > fewLookups && cost > scanCost(h.counters) &&
+		f.bytes+2*h.counters.Indexes[0].Bytes < f.space.MemoryShare()
+}
+
+func lookupCost(size client.IndexSize) int64 {
+	return callCost + searchedRecordCost*size.Records/max(size.Groups, 1)
+}
+
+// nodeCost is the cost of fetching one node of an ordered index, which shuffles its group.
+func nodeCost(x *schema.Index, counters client.Counters) int64 {
+	const groupBytesPerLambda, bytesPerUnit = 6 << 10, 200
+	group := counters.Indexes[0].Bytes
+	if x.Lambda != client.LambdaAll {
+		group = min(group, int64(x.Lambda)*groupBytesPerLambda)
+	}
+	return callCost + group/bytesPerUnit
+}
+
+// scanWhereCheaper scans the tables on which this batch, with the transaction's
+// earlier lookups, would cost more than a scan. So a transaction pays at most about
+// twice what the better choice, made at its start, would have cost.
+func (f *Fetcher) scanWhereCheaper(ctx context.Context, batch []Probe) (scanned bool, err error) {
+	counts := map[*schema.Table]int{}
+	var index *schema.Index
+	var cost int64
+	for _, p := range batch {
+		h, err := f.holding(ctx, p.Table)
+		if err != nil {
+			return false, err
+		}
+		if p.Index != index {
+			index, cost = p.Index, lookupCost(f.sizeOfIndex(p.Table, p.Index))
+		}
+		h.cost += cost
+		counts[p.Table]++
+		if f.cheaperToScan(h, len(h.probed)+counts[p.Table], h.cost) {
+			if err := f.Scan(ctx, p.Table); err != nil {
+				return false, err
+			}
+		}
+		scanned = scanned || h.complete
+	}
+	return scanned, nil
+}
+
+// WouldScan reports whether lookups, counted by index, would give way to a scan of their table.
+func (f *Fetcher) WouldScan(t *schema.Table, lookups map[*schema.Index]int) bool {
+	var count int
+	var cost int64
+	for x, n := range lookups {
+		count, cost = count+n, cost+int64(n)*lookupCost(f.sizeOfIndex(t, x))
+	}
+	return f.cheaperToScan(f.tables[t.ID], count, cost)
+}
+
+// Outgrown reports whether an index has become scan-only.
+func (f *Fetcher) Outgrown(t *schema.Table, x *schema.Index) bool {
+	return f.sizeOfIndex(t, x).ScanOnly
+}

@@ -1,0 +1,101 @@
+// Package statement compiles the user's SQL in a scratch. A [Program] says what a statement
+// can touch, and its [Access] which of that has to be scanned and which can be looked up.
+// The package calls no server.
+package statement
+
+import (
+	"github.com/pmcdb/pmcdb/internal/sql/fault"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
+	"github.com/pmcdb/pmcdb/internal/value"
+	"github.com/pmcdb/pmcdb/rows"
+)
+
+// Kind is how a statement is run, as far as its first words tell.
+type Kind uint8
+
+const (
+	Query Kind = iota
+	Change
+	Definition
+	Control
+	Pragma
+	Vacuum
+	Privacy
+	Other
+)
+
+func KindOf(text string) Kind {
+	first := lex.First(text)
+	if first.Kind != lex.Word {
+		return Other
+	}
+	switch value.Fold(first.Text) {
+	case "select", "values":
+		return Query
+	case "insert", "update", "delete", "replace", "with": // compile tells which WITH is a query
+		return Change
+	case "create", "drop", "alter", "analyze", "reindex":
+		return Definition
+	case "begin", "commit", "end", "rollback", "savepoint", "release":
+		return Control
+	case "pragma":
+		return Pragma
+	case "vacuum":
+		return Vacuum
+	case "explain":
+		if lex.Next(text, first.End()).Is("privacy") {
+			return Privacy
+		}
+	}
+	return Other
+}
+
+// Program is a statement compiled for the present schema and settings.
+type Program struct {
+	*scratch.Effects
+	Text    string
+	Kind    Kind
+	Stmt    *scratch.Stmt
+	Columns *rows.Columns
+	kept    bool // in Conn.programs
+
+	// Touched are the stored tables that the statement can read or write.
+	Touched, Written []*schema.Table
+	// checksAll says that the statement inspects the whole database.
+	checksAll  bool
+	Sequences  bool // it needs sqlite_sequence
+	Redefines  bool // it can change the schema's Definition
+	OnlyCounts bool // its one value is the number of rows in the table that it touches
+	Races      bool // see racesWatchers
+
+	Access *Access // planned on demand
+}
+
+func (p *Program) Release() {
+	if !p.kept {
+		p.Stmt.Close()
+	}
+}
+
+// Local reports whether the statement has nothing to do with the stored database.
+func (p *Program) Local() bool {
+	return p.Kind != Definition && !p.UsesMain && !p.Virtual && len(p.Inside) == 0 && len(p.Touched) == 0
+}
+
+func (p *Program) refusal() error {
+	switch {
+	case p.Attaches:
+		return fault.Unsupported("ATTACH", "the other database would not be encrypted; open it as a second sql.DB, or move it in with `pmcdb import`")
+	case p.CreatesVirtual:
+		return fault.Unsupported("a virtual table", "its rows could not be stored; use an ordinary table")
+	case p.TakesReservedName:
+		return fault.Unsupported("a trigger named "+schema.ReservedPrefix+"…", "the driver uses those; choose another name")
+	case p.Kind == Vacuum && HasWord(p.Text, "into"):
+		return fault.Unsupported("VACUUM INTO", "it would write plaintext to disk; use `pmcdb backup`, or `pmcdb dump`")
+	case p.Kind == Change && p.WritesSchema:
+		return fault.Unsupported("writing to sqlite_master", "use CREATE, ALTER and DROP")
+	}
+	return nil
+}

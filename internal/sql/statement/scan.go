@@ -1,0 +1,40 @@
+package statement
+
+import (
+	"fmt"
+
+	"github.com/pmcdb/pmcdb/internal/sql/fault"
+	"github.com/pmcdb/pmcdb/internal/sql/lex"
+	"github.com/pmcdb/pmcdb/internal/sql/schema"
+)
+
+// Scan is the need for a whole table.
+type Scan struct {
+	Table        *schema.Table
+	Reason, Hint string
+}
+
+func (s Scan) Denied() error {
+	hint := ""
+	if s.Hint != "" {
+		hint = s.Hint + ", or "
+	}
+	return fmt.Errorf("pmcdb: %w refuses to fetch all of table %q: %s; %sopen a connection without that option",
+		fault.ErrScanDenied, s.Table.Name, s.Reason, hint)
+}
+
+func OutgrownIndex(t *schema.Table, x *schema.Index) Scan {
+	return Scan{t, fmt.Sprintf("index %q is too skewed for the group size limit", x.Name), "opt in with PRAGMA pmcdb_ordered = " + lex.QuoteString(x.Name)}
+}
+
+func UnsearchableParent(k *schema.ForeignKey) Scan {
+	return Scan{k.Parent, fmt.Sprintf("the key that %q refers to has no searchable index", k.Child.Name), ""}
+}
+
+func UnsearchableChildren(k *schema.ForeignKey) Scan {
+	hint := ""
+	if x := k.SwitchedOff(); x != nil {
+		hint = "opt in with PRAGMA pmcdb_ordered = " + lex.QuoteString(x.Name)
+	}
+	return Scan{k.Child, fmt.Sprintf("its foreign key to %q has no searchable index", k.Parent.Name), hint}
+}
