@@ -70,12 +70,12 @@ func (v *view) describe(ctx context.Context, req *wire.BeginRequest, snapshot *w
 // changesSince fills in what a caller lacks who has the counters of one version and the head of another.
 func (v *view) changesSince(ctx context.Context, haveCounters, haveHead uint64, snapshot *wire.Snapshot) error {
 	snapshot.Version, snapshot.SchemaVersion, snapshot.Grants = v.version, v.schema.version, v.rights.Grants
-	if haveCounters == v.version {
-		return nil
-	}
 	set, err := v.counters(ctx)
 	if err != nil {
 		return err
+	}
+	if snapshot.HeadLink = set.head.link(); haveCounters == v.version {
+		return nil
 	}
 	if snapshot.Links, err = v.linksAfter(ctx, haveHead, set.head); err != nil {
 		return err

@@ -33,6 +33,9 @@ type sealedHead struct {
 	links []byte
 }
 
+// link returns the head's own, or nil.
+func (h *sealedHead) link() []byte { return h.links[max(len(h.links)-linkSize, 0):] }
+
 func readSealedHead(ctx context.Context, from store.IndexReader, version uint64) (sealedHead, error) {
 	entry, err := from.Entry(ctx, sealedHeadKey, mask.Version(version), 0)
 	if err != nil || !entry.Live {

@@ -26,7 +26,7 @@ func (s *Service) List(ctx context.Context, req *wire.ListRequest, send wire.Sen
 	spans := []store.Span{subtree(req.GetIndex(), mask.Root, v.version, pageGroups)}
 	if req.GetChangesOnly() {
 		spans[0].After = clampVersion(req.GetHaveVersion())
-		if spans, err = v.narrow(ctx, spans[0]); err != nil {
+		if spans, err = v.narrow(ctx, spans[0], req.GetWithin()); err != nil {
 			return err
 		}
 	}
@@ -84,18 +84,33 @@ func (v *view) page(ctx context.Context, span *store.Span, have uint64, batch *w
 // keys is quicker than going by the log.
 const (
 	narrowCommits = 256
-	narrowGroups  = 64
+	narrowGroups  = 48
 )
 
 // narrow cuts the span of a whole index down to the subtrees in which the log
-// says that groups were written. The log forgets that at collection, so a reader
-// pays for a pass over the index's keys only after it has been away for a while.
-func (v *view) narrow(ctx context.Context, whole store.Span) ([]store.Span, error) {
+// says that groups were written. The log forgets that at collection. A reader who
+// has been away so long pays for a pass over the keys of the subtrees that it names,
+// or of the whole index.
+func (v *view) narrow(ctx context.Context, whole store.Span, within []uint64) ([]store.Span, error) {
 	after := uint64(whole.After)
 	if after >= v.version {
 		return nil, nil
 	}
-	all := []store.Span{whole}
+	part := func(node mask.Prefix) store.Span {
+		span := subtree(uint64(whole.Index), node, v.version, pageGroups)
+		span.After = whole.After
+		return span
+	}
+	var all []store.Span
+	for _, node := range within {
+		if !mask.Prefix(node).Valid() {
+			return nil, invalid("prefix %#x", node)
+		}
+		all = append(all, part(mask.Prefix(node)))
+	}
+	if all = outermost(all); len(all) == 0 || len(all) > narrowGroups {
+		all = []store.Span{whole}
+	}
 	// A commit supersedes nothing in an index that it builds, and then it has a new catalog.
 	if after < v.latest.GetSwept() || after < v.schema.version || v.version-after > narrowCommits {
 		return all, nil
@@ -117,9 +132,7 @@ func (v *view) narrow(ctx context.Context, whole store.Span) ([]store.Span, erro
 			if len(spans) == narrowGroups {
 				return all, nil
 			}
-			span := subtree(uint64(whole.Index), prefixAt(key[len(key)-1]), v.version, pageGroups)
-			span.After = whole.After
-			spans = append(spans, span)
+			spans = append(spans, part(prefixAt(key[len(key)-1])))
 		}
 	}
 	return outermost(spans), nil

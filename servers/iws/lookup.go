@@ -28,11 +28,8 @@ func (v *view) lookup(ctx context.Context, req *wire.LookupRequest) (*wire.Looku
 		return nil, tooMany("lookups in one batch", wire.MaxBatch)
 	}
 	reply := &wire.LookupReply{Version: v.version, SchemaVersion: v.schema.version, Openings: make([]*wire.Opening, len(lookups))}
-	if have := req.GetHaveVersion(); have != 0 && have != v.version {
-		reply.Snapshot = &wire.Snapshot{}
-		if err := v.changesSince(ctx, have, req.GetHaveHead(), reply.GetSnapshot()); err != nil {
-			return nil, err
-		}
+	if err := v.addHead(ctx, req, reply); err != nil {
+		return nil, err
 	}
 	var proofs prover
 	issued, size := make([]*ticket, 0, 4), 0
@@ -56,6 +53,22 @@ func (v *view) lookup(ctx context.Context, req *wire.LookupRequest) (*wire.Looku
 	}
 	reply.Pages = proofs.take()
 	return reply, nil
+}
+
+// addHead tells a caller who has a head what has become of it.
+func (v *view) addHead(ctx context.Context, req *wire.LookupRequest, reply *wire.LookupReply) error {
+	if req.GetHaveVersion() == 0 {
+		return nil
+	}
+	set, err := v.counters(ctx)
+	if err != nil {
+		return err
+	}
+	if reply.HeadLink = set.head.link(); req.GetHaveVersion() == v.version {
+		return nil
+	}
+	reply.Snapshot = &wire.Snapshot{}
+	return v.changesSince(ctx, req.GetHaveVersion(), req.GetHaveHead(), reply.GetSnapshot())
 }
 
 // opening answers one lookup, and returns its ticket, if any, not yet issued.

@@ -122,7 +122,9 @@ func (v *view) counters(ctx context.Context) (*counterSet, error) {
 	if err := v.settled(ctx); err != nil {
 		return nil, err
 	}
-	v.lastCounters.Store(set)
+	if v.version == v.latest.GetVersion() {
+		v.lastCounters.Store(set)
+	}
 	return set, nil
 }
 

@@ -85,7 +85,7 @@ func (s *Service) pairApproving(ctx context.Context, approval *wire.Approval) (p
 	case !bytes.Equal(p.marks.GetDatabase(), p.status.GetDatabase()):
 		err = fmt.Errorf("%w: the SSS and the IWS hold different databases; check their addresses", wire.ErrMismatch)
 	case p.status.GetVersion() < p.marks.GetVersion():
-		err = fmt.Errorf("%w: the IWS's store is at version %d, older than the SSS's, which has seen %d: it was rolled back; %s",
+		err = fmt.Errorf("%w: the IWS's store is at version %d, older than the SSS's, which has seen %d: that is a rollback; %s",
 			wire.ErrMismatch, p.status.GetVersion(), p.marks.GetVersion(), remedy)
 	case p.status.GetStagedEpoch() > later.GetStagedEpoch():
 		err = fmt.Errorf("%w: the SSS's store is older than the IWS's; %s", wire.ErrMismatch, remedy)
@@ -122,7 +122,10 @@ func (s *Service) Witness(ctx context.Context, _ *wire.Empty) (*wire.Testimony, 
 		return nil, err
 	}
 	p, err := s.pair(ctx)
-	if err != nil {
+	if errors.Is(err, errors.ErrUnsupported) {
+		// Passed on, it would tell the client that this server is no witness.
+		return nil, fmt.Errorf("%w: the IWS refuses to give its status: %s", wire.ErrCorrupt, err.Error())
+	} else if err != nil {
 		return nil, err
 	}
 	testimony := &wire.Testimony{Version: p.marks.GetVersion()}
@@ -140,7 +143,7 @@ func witness(marks *stored.Marks, base *wire.Base) error {
 	behind := version < seen || len(base.GetHead()) == 0
 	beside := version == seen && !bytes.Equal(base.GetHead(), marks.GetBaseHead())
 	if seen != 0 && (behind || beside) {
-		return fmt.Errorf("%w: the commit builds on a version %d that does not follow the version %d which the SSS has seen: the IWS was rolled back",
+		return fmt.Errorf("%w: the commit builds on a version %d that does not follow the version %d which the SSS has seen: that is a rollback",
 			wire.ErrMismatch, version, seen)
 	}
 	if len(base.GetHead()) > 0 {

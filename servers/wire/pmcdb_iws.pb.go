@@ -602,7 +602,10 @@ type Snapshot struct {
 	Head []byte `protobuf:"bytes,8,opt,name=head,proto3" json:"head,omitempty"`
 	// The mask.Link of each head after have_head and before this one, oldest first.
 	// Absent if have_head is more than MaxHistory versions back.
-	Links         []byte `protobuf:"bytes,9,opt,name=links,proto3" json:"links,omitempty"`
+	Links []byte `protobuf:"bytes,9,opt,name=links,proto3" json:"links,omitempty"`
+	// The mask.Link of this version's head, even if that is left out. It tells a
+	// caller whose stores were replaced by others of the same version.
+	HeadLink      []byte `protobuf:"bytes,10,opt,name=head_link,json=headLink,proto3" json:"head_link,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -696,6 +699,13 @@ func (x *Snapshot) GetHead() []byte {
 func (x *Snapshot) GetLinks() []byte {
 	if x != nil {
 		return x.Links
+	}
+	return nil
+}
+
+func (x *Snapshot) GetHeadLink() []byte {
+	if x != nil {
+		return x.HeadLink
 	}
 	return nil
 }
@@ -1033,7 +1043,9 @@ type LookupReply struct {
 	// It never has the catalog.
 	Snapshot *Snapshot `protobuf:"bytes,4,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
 	// What the lookups' proofs ask for, each page once.
-	Pages         []*Group `protobuf:"bytes,5,rep,name=pages,proto3" json:"pages,omitempty"`
+	Pages []*Group `protobuf:"bytes,5,rep,name=pages,proto3" json:"pages,omitempty"`
+	// As in a Snapshot, unless have_version is 0.
+	HeadLink      []byte `protobuf:"bytes,6,opt,name=head_link,json=headLink,proto3" json:"head_link,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1099,6 +1111,13 @@ func (x *LookupReply) GetSnapshot() *Snapshot {
 func (x *LookupReply) GetPages() []*Group {
 	if x != nil {
 		return x.Pages
+	}
+	return nil
+}
+
+func (x *LookupReply) GetHeadLink() []byte {
+	if x != nil {
+		return x.HeadLink
 	}
 	return nil
 }
@@ -1236,7 +1255,9 @@ type ListRequest struct {
 	HaveVersion uint64 `protobuf:"varint,3,opt,name=have_version,json=haveVersion,proto3" json:"have_version,omitempty"`
 	// Leaves such groups out altogether. It suits an index in which every new group
 	// lies at or below one that it replaces.
-	ChangesOnly   bool `protobuf:"varint,4,opt,name=changes_only,json=changesOnly,proto3" json:"changes_only,omitempty"`
+	ChangesOnly bool `protobuf:"varint,4,opt,name=changes_only,json=changesOnly,proto3" json:"changes_only,omitempty"`
+	// With changes_only, prefixes at or below which the caller knows all changes to lie.
+	Within        []uint64 `protobuf:"varint,5,rep,packed,name=within,proto3" json:"within,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1297,6 +1318,13 @@ func (x *ListRequest) GetChangesOnly() bool {
 		return x.ChangesOnly
 	}
 	return false
+}
+
+func (x *ListRequest) GetWithin() []uint64 {
+	if x != nil {
+		return x.Within
+	}
+	return nil
 }
 
 // GroupBatch is part of a stream, which always has at least one.
@@ -2389,7 +2417,7 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"waitMillis\x12.\n" +
 	"\x13have_schema_version\x18\x05 \x01(\x04R\x11haveSchemaVersion\x12!\n" +
 	"\fhave_version\x18\x06 \x01(\x04R\vhaveVersion\x12\x1b\n" +
-	"\thave_head\x18\a \x01(\x04R\bhaveHead\"\xc7\x02\n" +
+	"\thave_head\x18\a \x01(\x04R\bhaveHead\"\xe4\x02\n" +
 	"\bSnapshot\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12%\n" +
 	"\x0eschema_version\x18\x02 \x01(\x04R\rschemaVersion\x12+\n" +
@@ -2399,7 +2427,9 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\x06grants\x18\x06 \x03(\v2\x0f.pmcdb.v1.GrantR\x06grants\x12#\n" +
 	"\rnewest_format\x18\a \x01(\rR\fnewestFormat\x12\x12\n" +
 	"\x04head\x18\b \x01(\fR\x04head\x12\x14\n" +
-	"\x05links\x18\t \x01(\fR\x05links\"/\n" +
+	"\x05links\x18\t \x01(\fR\x05links\x12\x1b\n" +
+	"\thead_link\x18\n" +
+	" \x01(\fR\bheadLink\"/\n" +
 	"\x05Lease\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x10\n" +
 	"\x03pin\x18\x02 \x01(\x06R\x03pin\"V\n" +
@@ -2422,13 +2452,14 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\x06prefix\x18\x02 \x01(\x04R\x06prefix\x12\x14\n" +
 	"\x05blind\x18\x03 \x01(\fR\x05blind\x12!\n" +
 	"\fhave_version\x18\x04 \x01(\x04R\vhaveVersion\x12%\n" +
-	"\x05proof\x18\x05 \x01(\v2\x0f.pmcdb.v1.ProofR\x05proof\"\xd4\x01\n" +
+	"\x05proof\x18\x05 \x01(\v2\x0f.pmcdb.v1.ProofR\x05proof\"\xf1\x01\n" +
 	"\vLookupReply\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12%\n" +
 	"\x0eschema_version\x18\x02 \x01(\x04R\rschemaVersion\x12-\n" +
 	"\bopenings\x18\x03 \x03(\v2\x11.pmcdb.v1.OpeningR\bopenings\x12.\n" +
 	"\bsnapshot\x18\x04 \x01(\v2\x12.pmcdb.v1.SnapshotR\bsnapshot\x12%\n" +
-	"\x05pages\x18\x05 \x03(\v2\x0f.pmcdb.v1.GroupR\x05pages\"r\n" +
+	"\x05pages\x18\x05 \x03(\v2\x0f.pmcdb.v1.GroupR\x05pages\x12\x1b\n" +
+	"\thead_link\x18\x06 \x01(\fR\bheadLink\"r\n" +
 	"\aOpening\x12%\n" +
 	"\x05group\x18\x01 \x01(\v2\x0f.pmcdb.v1.GroupR\x05group\x12\x14\n" +
 	"\x05split\x18\x02 \x01(\bR\x05split\x12\x16\n" +
@@ -2436,12 +2467,13 @@ const file_pmcdb_iws_proto_rawDesc = "" +
 	"\x04seed\x18\x04 \x01(\fR\x04seed\"U\n" +
 	"\rGroupsRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12*\n" +
-	"\x06groups\x18\x02 \x03(\v2\x12.pmcdb.v1.GroupRefR\x06groups\"\x83\x01\n" +
+	"\x06groups\x18\x02 \x03(\v2\x12.pmcdb.v1.GroupRefR\x06groups\"\x9b\x01\n" +
 	"\vListRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x06R\x05index\x12!\n" +
 	"\fhave_version\x18\x03 \x01(\x04R\vhaveVersion\x12!\n" +
-	"\fchanges_only\x18\x04 \x01(\bR\vchangesOnly\"v\n" +
+	"\fchanges_only\x18\x04 \x01(\bR\vchangesOnly\x12\x16\n" +
+	"\x06within\x18\x05 \x03(\x04R\x06within\"v\n" +
 	"\n" +
 	"GroupBatch\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12'\n" +

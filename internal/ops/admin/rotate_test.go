@@ -177,3 +177,21 @@ func TestBackupWithProfileFromBeforeRotation(t *testing.T) {
 	wantError(t, restore(old), "key generation 2")
 	check(t, restore(config(t, name)))
 }
+
+func TestAProfileRemembersThatKeysWereRetired(t *testing.T) {
+	name, _, _ := deployment(t)
+	user := testenv.AddUser(t, name, "reader", "read *")
+	remembered := func(name string) uint32 {
+		db := testenv.DB(t, name, fever)
+		check(t, db.Close())
+		return contentsOf(t, name).Profile.OldestGeneration
+	}
+	interrupt(t, name)
+	if got := remembered(user); got != 0 {
+		t.Errorf("while a table still has the first keys, the profile accepts them only from %d on", got)
+	}
+	rotate(t, name)
+	if users, admins := remembered(user), contentsOf(t, name).Profile.OldestGeneration; users != 2 || admins != 2 {
+		t.Errorf("after the rotation, the profiles remember %d and %d", users, admins)
+	}
+}

@@ -118,16 +118,19 @@ func BenchmarkSnapshot(b *testing.B) {
 	}
 }
 
-// BenchmarkFormats measures what proofs cost. The two formats take turns within each
+// BenchmarkFormats measures what proofs cost, on a table with five indexes. The two formats take turns within each
 // benchmark, so that a busy machine slows both alike.
 func BenchmarkFormats(b *testing.B) {
-	rows := orderRows()
+	// Values that are all different make small groups, beside which a proof weighs most.
+	rows := make([]value.Row, len(orderRows()))
+	for i := range int64(len(rows)) {
+		rows[i] = value.NewRow(value.Int(i), value.Int(i/10), value.Int(-i), value.Int(i+1), value.Int(i+2), value.Blob(make([]byte, 80)))
+	}
 	var tables [2]*people
 	for i := range tables {
 		w := onDiskIn(b, i+1)
 		table := client.Table{ID: client.NewTableID()}
-		// The key, the customer, the price, the date and the clerk.
-		for _, column := range []int{0, 1, 3, 4, 6} {
+		for column := range 5 {
 			table.Indexes = append(table.Indexes, index(fmt.Sprint(column), column, 10))
 		}
 		w.must(w.commit(w.db, client.Changes{
@@ -155,7 +158,7 @@ func BenchmarkFormats(b *testing.B) {
 			b.ReportMetric(medians[1]/medians[0], "ratio")
 		})
 	}
-	for position, name := range []string{"lookup by key", "lookup by customer"} {
+	for position, name := range []string{"lookup of one row", "lookup of ten rows"} {
 		compare(name, func(p *people, catalog *client.Catalog, row value.Row) error {
 			_, err := p.db.Lookup(p.ctx, catalog, p.probes(catalog, position, row.At(position).Int()))
 			return err

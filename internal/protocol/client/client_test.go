@@ -17,7 +17,7 @@ import (
 )
 
 func TestSeededWritesAgreeWithAPlainCopy(t *testing.T) {
-	for seed, options := range []client.Options{{}, {SmallGroup: 1}, {Strict: true}, {Strict: true, SmallGroup: 1}} {
+	for seed, options := range []client.Options{{}, {SmallGroup: 1}, {Strict: true}, {Strict: true, SmallGroup: 1}, {Format: 1}, {Format: 1, SmallGroup: 1}} {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			bothWays(t, options, func(w *world) { seededWrites(w, rand.New(rand.NewPCG(uint64(seed), 0)), options) })
 		})

@@ -145,7 +145,7 @@ func assignItems(stored []*wire.Group, items []scheme.Item) ([]group, error) {
 // list returns all of an instance's groups, having checked them against its
 // digest, so that none is missing, repeated or of another version.
 func (v *view) list(ctx context.Context, in *instance, state instanceState) ([]*wire.Group, error) {
-	all, err := v.listSince(ctx, in, state, 0)
+	all, err := v.askList(ctx, &wire.ListRequest{Index: in.id}, state)
 	if err != nil {
 		return nil, err
 	}
@@ -156,10 +156,10 @@ func (v *view) list(ctx context.Context, in *instance, state instanceState) ([]*
 	return all, v.matchListing(state, len(all), digest)
 }
 
-// listSince returns the groups that the IWS says were written after a version.
+// askList returns the groups that the IWS lists for a request at the view's version.
 // They are in order and do not overlap, but are not yet verified.
-func (v *view) listSince(ctx context.Context, in *instance, state instanceState, since Version) ([]*wire.Group, error) {
-	request := &wire.ListRequest{Version: uint64(v.version), Index: in.id, HaveVersion: uint64(since), ChangesOnly: since != 0}
+func (v *view) askList(ctx context.Context, request *wire.ListRequest, state instanceState) ([]*wire.Group, error) {
+	request.Version = uint64(v.version)
 	var all []*wire.Group
 	err := v.db.call(ctx, "IWS", func() error {
 		all = all[:0]

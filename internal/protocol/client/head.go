@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -39,9 +40,9 @@ func ParseHead(text string) (Head, error) {
 // counters to one version, and that version to the one before. A writer copies the
 // links of the tables that it leaves alone, so it needs no grant on them.
 type manifest struct {
-	// id is not stored: it follows from previous and the sealed bytes.
-	id, previous mask.HeadID
-	catalog      mask.Link
+	// link and id are not stored: they follow from the sealed bytes and previous.
+	link, catalog mask.Link
+	id, previous  mask.HeadID
 	// counters follows the order of the catalog's tables.
 	counters []mask.Link
 }
@@ -93,8 +94,22 @@ func (c *Catalog) openHead(s *wire.Snapshot) (*manifest, error) {
 	if err != nil {
 		return nil, err
 	}
-	m.id = m.previous.Next(mask.LinkOf(s.GetHead()))
+	m.sealedAs(s.GetHead())
 	return m, nil
+}
+
+func (m *manifest) sealedAs(sealed []byte) {
+	m.link = mask.LinkOf(sealed)
+	m.id = m.previous.Next(m.link)
+}
+
+// sameHead refuses an IWS that has the ledger's version with another head. One that
+// hides that gains nothing, since all its answers are held against the ledger.
+func (l *ledger) sameHead(link []byte) error {
+	if l.manifest != nil && !bytes.Equal(link, l.manifest.link[:]) {
+		return forked(l.version)
+	}
+	return nil
 }
 
 // check refuses a catalog other than the one that the manifest names.
@@ -123,7 +138,7 @@ func (w *writer) sealHead() {
 		m.counters[te.table.position] = te.entry.link
 	}
 	w.sealedHead = w.catalog.bound.keys.vault.SealAs(w.catalog.bound.format, m.encode(), headContext(w.tx.version+1))
-	m.id = m.previous.Next(mask.LinkOf(w.sealedHead))
+	m.sealedAs(w.sealedHead)
 	w.manifest = m
 }
 

@@ -73,6 +73,11 @@ func (db *DB) knowledge() knowledge {
 // accept verifies the newest snapshot, whose catalog has been opened, and returns its ledger.
 func (db *DB) accept(known knowledge, s *wire.Snapshot, catalog *Catalog) (*ledger, error) {
 	last, version := known.ledger, Version(s.GetVersion())
+	if last != nil && last.version == version && !db.options.Salvage {
+		if err := last.sameHead(s.GetHeadLink()); err != nil {
+			return nil, err
+		}
+	}
 	// The last counters serve if no table has gone, and none has become readable or unreadable.
 	follows := last != nil && last.catalog == catalog && slices.EqualFunc(last.grants, s.GetGrants(), func(a, b *wire.Grant) bool {
 		return a.GetAccess() == b.GetAccess() && a.GetTable() == b.GetTable()

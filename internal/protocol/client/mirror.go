@@ -6,6 +6,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/pmcdb/pmcdb/internal/protocol/hashtree"
 	"github.com/pmcdb/pmcdb/internal/protocol/mask"
 	"github.com/pmcdb/pmcdb/internal/protocol/scheme"
 	"github.com/pmcdb/pmcdb/internal/value"
@@ -18,6 +19,8 @@ type Mirror struct {
 	stamp Stamp
 	// version is one at which the table had the stamp.
 	version Version
+	// top is that of the state's hash tree, if it has one.
+	top hashtree.Page
 	// primary is the index by whose key the rows are listed.
 	primary *Index
 	groups  map[mask.Prefix]mirrored
@@ -50,8 +53,9 @@ func (m *Mirror) holder(node mask.Prefix) mask.Prefix {
 }
 
 // move replaces some of the mirror's groups by others, which takes it to a new state.
-func (m *Mirror) move(stamp Stamp, version Version, out map[mask.Prefix]bool, in map[mask.Prefix]mirrored) {
-	m.stamp, m.version = stamp, version
+func (m *Mirror) move(to *tableState, version Version, out map[mask.Prefix]bool, in map[mask.Prefix]mirrored) {
+	m.stamp, m.version = to.summary.Stamp, version
+	m.top = to.instances[m.stamp.instance].top
 	for node := range out {
 		m.bytes -= groupBytes + int64(cap(m.groups[node].rows))
 		delete(m.groups, node)
@@ -115,7 +119,7 @@ func (tx *Tx) Advance(id TableID, m *Mirror) bool {
 		return false
 	}
 	out, in := te.regroup(m)
-	m.move(te.new.summary.Stamp, tx.version, out, in)
+	m.move(te.new, tx.version, out, in)
 	return true
 }
 

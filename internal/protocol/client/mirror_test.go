@@ -75,6 +75,37 @@ func TestRefreshFetchesOnlyWhatChanged(t *testing.T) {
 	})
 }
 
+func TestRefreshListsOnlyWhatChanged(t *testing.T) {
+	for _, format := range []int{1, 2} {
+		w := newWorld(t, false, client.Options{Format: format})
+		p := w.newPeople("people", 2, 900, 50)
+		var r replica
+		p.refresh(&r)
+		listed := 0
+		w.watch(func(e wire.Event) error {
+			if batch, ok := e.Message.(*wire.GroupBatch); ok && e.Method == "IWS.List" {
+				listed += len(batch.GetGroups())
+			}
+			return nil
+		})
+		for round := range int64(12) {
+			// The same row again and again, and new ones, which split groups.
+			for i := range 1 + round%3 {
+				p.put(person(7, round, int(i)), person(1000+3*round+i, 1, 1))
+			}
+			if round%2 == 0 { // the IWS's log then no longer says what changed
+				sss, _ := w.local.As(admin)
+				_, err := sss.Collect(w.ctx, &wire.CollectRequest{Vacuum: true})
+				w.must(err)
+			}
+			listed = 0
+			if changed := p.refresh(&r); changed != int(2+round%3) || listed > 3*changed {
+				t.Errorf("format %d, round %d: %d changes took a list of %d groups", format, round, changed, listed)
+			}
+		}
+	}
+}
+
 func TestAMirrorFollowsRebuildsAndOlderSnapshots(t *testing.T) {
 	w := newWorld(t, false, client.Options{})
 	p := w.newPeople("people", 2, 60, 5)

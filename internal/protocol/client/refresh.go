@@ -39,7 +39,7 @@ func (tx *Tx) Refresh(ctx context.Context, id TableID, m *Mirror, visit func(row
 	for _, row := range r.former {
 		gone = append(gone, row.key)
 	}
-	m.move(state.summary.Stamp, tx.version, out, r.in)
+	m.move(state, tx.version, out, r.in)
 	m.primary = &Index{Key: primary.Key}
 	return gone, nil
 }
@@ -49,15 +49,18 @@ func (tx *Tx) Refresh(ctx context.Context, id TableID, m *Mirror, visit func(row
 func (v *view) changedGroups(ctx context.Context, in *instance, state instanceState, m *Mirror,
 ) (changed []*wire.Group, out map[mask.Prefix]bool, err error) {
 	out = map[mask.Prefix]bool{}
-	var since Version
+	request := &wire.ListRequest{Index: in.id}
 	if m.stamp.instance == in.id && m.version < v.version {
-		since = m.version
+		request.HaveVersion, request.ChangesOnly = uint64(m.version), true
+		for _, node := range state.top.Since(m.top) {
+			request.Within = append(request.Within, uint64(node))
+		}
 	} else {
 		for node := range m.groups {
 			out[node] = true
 		}
 	}
-	if changed, err = v.listSince(ctx, in, state, since); err != nil {
+	if changed, err = v.askList(ctx, request, state); err != nil {
 		return nil, nil, err
 	}
 	codec, digest := scheme.Codec{Instance: in.keys}, m.stamp.digest

@@ -172,6 +172,7 @@ func (v *view) settle(known knowledge, reply *wire.LookupReply) (err error) {
 			err = v.db.history.admit(known.head, version, nil, nil)
 		}
 	case version == v.ledger.version:
+		err = v.ledger.sameHead(reply.GetHeadLink())
 	case Version(s.GetVersion()) != version:
 		return damaged("the IWS answered a lookup without its head")
 	default:

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -142,7 +143,7 @@ func (tx *Tx) Lock(ctx context.Context, busyTimeout time.Duration) error {
 		return err
 	}
 	lock := tx.db.hold(ctx, s.GetLease(), wire.LockTTL)
-	if err := notBefore(known.Version, tx.version); err != nil {
+	if err := cmp.Or(notBefore(known.Version, tx.version), tx.ledger.sameHead(s.GetHeadLink())); err != nil {
 		lock.release()
 		return err
 	}

@@ -63,6 +63,20 @@ func (p Page) All() iter.Seq[Entry] {
 	}
 }
 
+// Since returns the nodes of the entries that an earlier page lacks.
+func (p Page) Since(earlier Page) (nodes []mask.Prefix) {
+	i := 0
+	for e := range p.All() {
+		for i < earlier.Len() && first(earlier.node(i)) < first(e.Node) {
+			i++
+		}
+		if i == earlier.Len() || earlier.at(i) != e {
+			nodes = append(nodes, e.Node)
+		}
+	}
+	return nodes
+}
+
 // Valid reports whether p is well formed as the page at a node. Only such a page
 // may be used, since another user of the database may have written it.
 func (p Page) Valid(at mask.Prefix) bool {

@@ -25,7 +25,7 @@ func Suite(t *testing.T, options Options, fresh func(testing.TB) Stores) {
 		"snapshots": testSnapshots, "lock": testLock, "contention": testContention, "outcome": testOutcome,
 		"pins": testPins, "pin age": testPinAge, "orphans": testOrphans, "late staging": testLateStaging, "drop": testDrop,
 		"grants": testGrants, "revocation": testRevocation, "one-sided rights": testOneSidedRights,
-		"keys": testKeys, "newer format": testFormat,
+		"heads": testHeads, "changes": testChanges, "keys": testKeys, "newer format": testFormat,
 		"copy": func(t *testing.T, p pair) { testCopy(t, p, fresh(t)) },
 	} {
 		t.Run(name, func(t *testing.T) {
