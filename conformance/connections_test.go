@@ -182,3 +182,24 @@ func TestWhichNamesShareADatabase(t *testing.T) {
 		})
 	}
 }
+
+// The driver uses a closed connection's scratch again, which must not show.
+func TestANewConnectionInheritsNothing(t *testing.T) {
+	const probe = `SELECT last_insert_rowid(), changes(), total_changes(), 'a' LIKE 'A', (SELECT count(*) FROM sqlite_temp_master),
+		(SELECT count(*) FROM t), (SELECT * FROM pragma_foreign_keys), (SELECT * FROM pragma_defer_foreign_keys)`
+	for _, options := range []string{"", "_defer_fk=1"} {
+		p := twin.NewPair(t, twin.Embedded)
+		p.Exec("CREATE TABLE t(x UNIQUE)")
+		p.Reopen(options)
+		p.Subject.SetMaxIdleConns(0)
+		p.Plain.SetMaxIdleConns(0)
+		for _, script := range []string{
+			"INSERT INTO t VALUES(1)", "BEGIN; INSERT INTO t VALUES(2)", "CREATE TEMP TABLE t(x)",
+			"PRAGMA case_sensitive_like = ON", "EXPLAIN PRAGMA foreign_keys = ON", "SAVEPOINT s; DELETE FROM t",
+		} {
+			twin.Must(t, errors.Join(twin.Exec(p.Subject, script).Err, twin.Exec(p.Plain, script).Err))
+			p.Query(probe)
+			p.Exec("BEGIN IMMEDIATE; COMMIT")
+		}
+	}
+}

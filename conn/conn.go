@@ -37,6 +37,8 @@ type Conn struct {
 
 	style     rows.Style
 	pretended map[string]string // settings that mean nothing here
+	// customised says that a statement may have left something in the scratch that a new one lacks.
+	customised bool
 }
 
 var (
@@ -53,14 +55,14 @@ var (
 // when it is closed itself, or fails to open.
 func Open(ctx context.Context, db *client.DB, servers io.Closer, config dsn.Config, hook func(*sqlite3.SQLiteConn) error) (*Conn, error) {
 	shared := NewShared(config, hook)
-	defer shared.Close() //nolint:errcheck // the connection has the last hold on its keeper
+	defer shared.Close() // the connection has the last hold on its keeper
 	return shared.Open(ctx, db, servers)
 }
 
 // Open returns a connection to db. It closes servers when it is closed itself, or
 // fails to open.
 func (s *Shared) Open(ctx context.Context, db *client.DB, servers io.Closer) (*Conn, error) {
-	space, err := workspace.Open(db, s.join(db), s.config, s.hook)
+	space, err := s.workspaceFor(ctx, db)
 	if err != nil {
 		return nil, fault.Also(err, errors.Join(s.leave(db), servers.Close()))
 	}
@@ -68,7 +70,7 @@ func (s *Shared) Open(ctx context.Context, db *client.DB, servers io.Closer) (*C
 		shared: s, servers: servers, space: space, scratch: space.Scratch, tx: transaction.New(space),
 		style: rows.Style{Location: s.config.Loc}, pretended: pretendedSettings(s.config),
 	}
-	if err := space.Enter(ctx); err != nil {
+	if _, err := space.Refresh(ctx); err != nil {
 		return nil, fault.Also(translate(err), c.Close())
 	}
 	c.leave()
@@ -83,9 +85,17 @@ func (c *Conn) Close() error {
 	if c.cursor != nil {
 		_ = c.cursor.Close() // a failure to tidy the scratch dies with it
 	}
-	c.tx.Fetcher.Reset()
-	c.scratch = nil
-	return errors.Join(c.space.Close(), c.shared.leave(c.space.DB), c.servers.Close())
+	_ = c.tx.Rollback() // a failure shows as Broken
+	space, evaluator := c.space, c.scratch
+	space.Leave()
+	evaluator.Tally = scratch.Tally{}
+	// Whoever still holds the connection must not reach a workspace that serves another.
+	c.space, c.scratch = &workspace.Workspace{Broken: true}, nil
+	var err error
+	if c.customised || space.Broken || !c.shared.keepSpare(space) {
+		err = space.Close()
+	}
+	return errors.Join(err, c.shared.leave(space.DB), c.servers.Close())
 }
 
 // leave lets go of the image, unless a transaction or a query needs it.

@@ -85,7 +85,10 @@ func (c *Conn) attempt(ctx context.Context, text string, args *arguments, wantRo
 }
 
 func (c *Conn) compile(ctx context.Context, text string) (*statement.Program, error) {
-	return c.space.Compile(ctx, text, c.tx.Fetcher.Remote() != nil)
+	p, err := c.space.Compile(ctx, text, c.tx.Fetcher.Remote() != nil)
+	ordinary := err == nil && !p.Redefines && !p.WritesTemp && (p.Kind == statement.Query || p.Kind == statement.Change || p.Kind == statement.Control)
+	c.customised = c.customised || !ordinary
+	return p, err
 }
 
 func (c *Conn) dispatch(ctx context.Context, k statement.Call) (*cursor, error) {

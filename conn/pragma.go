@@ -22,6 +22,7 @@ import (
 // pragma runs a PRAGMA. Most of them act as they are compiled, so the schema and the
 // transaction have to be in place first.
 func (c *Conn) pragma(ctx context.Context, text string) (*cursor, error) {
+	c.customised = true
 	var err error
 	if !c.tx.Active() {
 		_, err = c.space.Refresh(ctx)

@@ -31,6 +31,9 @@ func (c *Conn) QueryContext(ctx context.Context, script string, args []driver.Na
 }
 
 func (c *Conn) runScript(ctx context.Context, script string, values []driver.NamedValue, wantRows bool) (*cursor, error) {
+	if c.space.Broken {
+		return nil, driver.ErrBadConn
+	}
 	args := arguments{all: values}
 	var previous *cursor
 	for start := 0; ; {

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"testing"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/pmcdb/pmcdb/internal/test/tpch"
 )
 
@@ -70,6 +72,32 @@ func BenchmarkLoad(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				loadOrders(b, name)
+			}
+		})
+	}
+}
+
+func BenchmarkConnections(b *testing.B) {
+	for _, name := range []string{"sqlite3", "pmcdb"} {
+		db := loadOrders(b, name)
+		lookUp := func() error {
+			_, err := db.Exec("SELECT O_COMMENT FROM ORDERS WHERE O_CUSTKEY = ? LIMIT 1", rand.Int64N(benchRows/10))
+			return err
+		}
+		b.Run(name+"/one each", func(b *testing.B) {
+			db.SetMaxIdleConns(0)
+			for b.Loop() {
+				check(b, lookUp())
+			}
+		})
+		b.Run(name+"/burst of 5000", func(b *testing.B) {
+			db.SetMaxIdleConns(2)
+			for b.Loop() {
+				var all errgroup.Group
+				for range 5000 {
+					all.Go(lookUp)
+				}
+				check(b, all.Wait())
 			}
 		})
 	}

@@ -63,7 +63,7 @@ func (d *Driver) Open(dsn string) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer c.Close() //nolint:errcheck // the connection has the last hold on what they share
+	defer c.Close() // the connection has the last hold on what they share
 	return c.open(context.Background())
 }
 

@@ -40,7 +40,10 @@ func HasCode(err error, code sqlite3.ErrNoExtended) bool {
 }
 
 // The extended codes that go-sqlite3 does not name.
-var ConstraintPinned, ConstraintDatatype = sqlite3.ErrConstraint.Extend(11), sqlite3.ErrConstraint.Extend(12)
+var (
+	ConstraintPinned   = sqlite3.ErrConstraint.Extend(11)
+	ConstraintDatatype = sqlite3.ErrConstraint.Extend(12)
+)
 
 // ObeysConflictClause reports whether OR and ON CONFLICT decide what an error undoes.
 func ObeysConflictClause(err error) bool {

@@ -23,6 +23,7 @@ type Access struct {
 	Projection *scratch.Projection
 }
 
+// Scanned reports whether the statement needs all of a table.
 func (a *Access) Scanned(t *schema.Table) bool {
 	return slices.ContainsFunc(a.Scans, func(s Scan) bool { return s.Table == t })
 }
@@ -40,6 +41,7 @@ type planning struct {
 	covered []*schema.Table
 }
 
+// Access plans a program, the first time that it is asked for.
 func (c *Compiler) Access(p *Program) (*Access, error) {
 	if p.Access != nil {
 		return p.Access, nil

@@ -15,6 +15,7 @@ import (
 // Kind is how a statement is run, as far as its first words tell.
 type Kind uint8
 
+// The kinds. Change is INSERT, UPDATE and DELETE, and Privacy is EXPLAIN PRIVACY.
 const (
 	Query Kind = iota
 	Change
@@ -26,6 +27,7 @@ const (
 	Other
 )
 
+// KindOf looks at a statement's first words.
 func KindOf(text string) Kind {
 	first := lex.First(text)
 	if first.Kind != lex.Word {
@@ -73,6 +75,7 @@ type Program struct {
 	Access *Access // planned on demand
 }
 
+// Release frees the program, unless the compiler keeps it.
 func (p *Program) Release() {
 	if !p.kept {
 		p.Stmt.Close()

@@ -40,6 +40,7 @@ func (s *Step) Sources() (steps []int) {
 	return steps
 }
 
+// FindsByUniqueKeys reports whether each of the step's keys gives at most one row.
 func (s *Step) FindsByUniqueKeys() bool {
 	return len(s.Lookups) > 0 && !slices.ContainsFunc(s.Lookups, func(l rewrite.Lookup) bool { return len(l.Ranges) > 0 || !s.Indexes[l.Index].Unique })
 }
@@ -79,10 +80,12 @@ func (s *Step) Joins() bool {
 	return false
 }
 
+// HasRanges reports whether the step reads from an ordered index by range.
 func (s *Step) HasRanges() bool {
 	return slices.ContainsFunc(s.Lookups, func(l rewrite.Lookup) bool { return len(l.Ranges) > 0 })
 }
 
+// Position returns where a plan's column is in the step's rows.
 func (s *Step) Position(column int) int {
 	if s.Query != "" {
 		return column

@@ -9,10 +9,12 @@ import (
 	"github.com/pmcdb/pmcdb/internal/value"
 )
 
+// WritesParent reports whether the statement writes a table that a foreign key refers to.
 func (p *Program) WritesParent() bool {
 	return slices.ContainsFunc(p.Written, func(t *schema.Table) bool { return len(t.Children) > 0 })
 }
 
+// ComputesFromRowid reports whether the statement inserts rows with a column generated from the rowid.
 func (p *Program) ComputesFromRowid() bool {
 	return slices.ContainsFunc(p.Written, func(t *schema.Table) bool { return t.ComputesFromRowid && slices.Contains(p.Inserted, t.Name) })
 }
@@ -30,6 +32,7 @@ func (c *Compiler) Mentions(p *Program, keywords ...string) bool {
 	})
 }
 
+// HasWord reports whether SQL has a keyword or a punctuation mark as a token.
 func HasWord(text, keyword string) bool {
 	for token := range lex.Tokens(text) {
 		if token.Is(keyword) {
@@ -83,6 +86,7 @@ func (p *Program) Rekeys(t *schema.Table) bool {
 	return slices.ContainsFunc(t.Constraints, func(x *schema.Index) bool { return x != nil && (!x.Unique || p.Updates(t, x)) })
 }
 
+// FiresTriggers reports whether any of the user's triggers takes part in a statement.
 func (c *Compiler) FiresTriggers(p *Program) bool {
 	return slices.ContainsFunc(p.Inside, func(name string) bool { return len(c.schema.Named("trigger", name)) > 0 })
 }

@@ -34,7 +34,7 @@ func (tx *Tx) gather(ctx context.Context, k statement.Call) error {
 		return err
 	}
 	if tx.Fetcher.HoldsAll(k.Touched) && !tx.space.Config.DenyScan {
-		if err := tx.prepareScratch(ctx, k); err != nil {
+		if err := tx.prepareScratch(k); err != nil {
 			return err
 		}
 		return tx.Fetcher.Flush(ctx)
@@ -49,7 +49,7 @@ func (tx *Tx) gather(ctx context.Context, k statement.Call) error {
 			return s.Denied()
 		}
 	}
-	if err := tx.prepareScratch(ctx, k); err != nil {
+	if err := tx.prepareScratch(k); err != nil {
 		return err
 	}
 	for _, s := range a.Scans {
@@ -69,7 +69,7 @@ func (tx *Tx) gather(ctx context.Context, k statement.Call) error {
 
 // prepareScratch does what is best done outside the scratch's transaction, and
 // opens that.
-func (tx *Tx) prepareScratch(ctx context.Context, k statement.Call) error {
+func (tx *Tx) prepareScratch(k statement.Call) error {
 	var err error
 	if k.Kind == statement.Change {
 		if slices.ContainsFunc(k.Touched, func(t *schema.Table) bool { return !tx.Fetcher.Holds(t) && !k.Access.Scanned(t) }) {
