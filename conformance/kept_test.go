@@ -156,3 +156,28 @@ func TestOneWarningForATableTooLargeToKeep(t *testing.T) {
 		}
 	}
 }
+
+func TestExplainPrivacySaysWhichWayAStatementGoes(t *testing.T) {
+	subject, _ := twin.Embedded(t)
+	db := subject.With("cache=64KiB").Open(t)
+	twin.Must(t, twin.Exec(db, `CREATE TABLE t(id INTEGER PRIMARY KEY, u); CREATE TABLE u(id INTEGER PRIMARY KEY); CREATE TABLE big(x);
+		INSERT INTO t VALUES(1, 1); INSERT INTO u VALUES(1); INSERT INTO big SELECT zeroblob(60000) FROM json_each('[1, 2, 3, 4, 5]')`).Err)
+	expect := func(statement string, want ...string) {
+		t.Helper()
+		got := twin.Query(db, "EXPLAIN PRIVACY "+statement)
+		for _, part := range want {
+			if got.Err != nil || !strings.Contains(got.Text(), part) {
+				t.Errorf("%s: want %q in %q, %v", statement, part, got.Text(), got.Err)
+			}
+		}
+	}
+	expect("SELECT * FROM t WHERE id = 1", "t|lookup|")
+	expect("SELECT count(*) FROM t", "t|count|")
+	expect("SELECT * FROM t", "t|scan|", "it is then kept")
+	expect("SELECT * FROM big", "big|scan|", "too large to keep")
+	twin.Must(t, twin.Query(db, "SELECT * FROM t").Err)
+	expect("SELECT * FROM t WHERE id = 1", "t|kept|")
+	expect("DELETE FROM t WHERE u = 1", "t|kept|", "without one it scans", "CREATE INDEX", "rows changed")
+	expect("SELECT * FROM t JOIN u ON u.id = t.u WHERE t.id = 1", "t|kept|", "u|lookup|")
+	expect("SELECT * FROM t JOIN u ON u.id = t.u LIMIT 20", "t|kept|", "u|scan|")
+}

@@ -35,5 +35,5 @@ has them. It says what is missing, and the exit status is then 1.`,
 
 func runDump(cmd *cobra.Command, db database) error {
 	ctx := cmd.Context()
-	return db.withConn(ctx, func(conn *sql.Conn) error { return transfer.Dump(ctx, conn, cmd.OutOrStdout()) })
+	return db.keepingNothing().withConn(ctx, func(conn *sql.Conn) error { return transfer.Dump(ctx, conn, cmd.OutOrStdout()) })
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -49,6 +50,16 @@ func withDatabase(cmd *cobra.Command, name string, mode openMode, body func(data
 		return err
 	}
 	return errors.Join(body(database{handle.DB, config, cfg}), handle.Close())
+}
+
+// keepingNothing is for a command that reads each table once.
+func (d database) keepingNothing() database {
+	separator := "?"
+	if strings.LastIndexByte(d.config.DSN, '?') > 0 {
+		separator = "&"
+	}
+	d.config.DSN += separator + "cache=0"
+	return d
 }
 
 // withConn gives body one SQL connection, which returns values as they are stored.
