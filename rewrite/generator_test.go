@@ -232,7 +232,7 @@ func (g *generator) statement() string {
 		return "UPDATE t SET b = 7 FROM " + from + " WHERE " + g.condition(tables, tables, 0) + " AND " + g.condition(target, tables, 0) + " RETURNING *"
 	case 3:
 		name, body := g.pick("u", "v1"), g.derived(0)
-		if strings.Contains(body, "FROM "+name+" ") { // It would recurse for ever.
+		if strings.Contains(body+" ", "FROM "+name+" ") { // It would recurse for ever.
 			body = strings.ReplaceAll(body, "UNION ALL", "UNION")
 		}
 		return "WITH " + name + " AS (" + body + ") " + g.derived(1)

@@ -1,12 +1,15 @@
 package indexes
 
 import (
+	"database/sql"
 	"errors"
 	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/pmcdb/pmcdb/conformance/internal/generate"
 	"github.com/pmcdb/pmcdb/driver"
+	"github.com/pmcdb/pmcdb/internal/test/need"
 	"github.com/pmcdb/pmcdb/internal/test/twin"
 )
 
@@ -109,4 +112,49 @@ func TestNoAdviceWhereNoIndexHelps(t *testing.T) {
 			t.Errorf("%s\n%s %v", query, text, explained.Err)
 		}
 	}
+}
+
+// Whatever the schema and the query, advice is valid SQL and spares the scans that it is given for.
+func TestGeneratedAdviceEndsTheScan(t *testing.T) {
+	seeds, applied := uint64(40), 0
+	if need.Long() {
+		seeds *= 10
+	}
+	for seed := range seeds {
+		steps, err := twin.Parse(strings.Join(generate.Script(generate.Queries, seed, 80), "\n"))
+		twin.Must(t, err)
+		db := twin.Database{Driver: "pmcdb", DSN: ":memory:?cache=0"}.Open(t)
+		db.SetMaxOpenConns(1)
+		for _, step := range steps {
+			if strings.HasPrefix(step.SQL, "CREATE") || strings.HasPrefix(step.SQL, "PRAGMA pmcdb_") {
+				step.On(db) // the generator's model of the schema is rough, so this may fail
+			} else if strings.HasPrefix(step.SQL, "SELECT") || strings.HasPrefix(step.SQL, "WITH w") {
+				applied += followAdvice(t, db, step.SQL)
+			}
+		}
+		twin.Must(t, db.Close())
+	}
+	if applied < int(seeds) {
+		t.Errorf("only %d queries got advice", applied)
+	}
+}
+
+// followAdvice returns how many of a query's tables it had advice for.
+func followAdvice(t *testing.T, db *sql.DB, query string) (tables int) {
+	t.Helper()
+	for row := range strings.Lines(twin.Query(db, "EXPLAIN PRIVACY "+query).Text()) {
+		advice := remedy.FindStringSubmatch(row)
+		if advice == nil {
+			continue
+		}
+		table, _, _ := strings.Cut(row, "|")
+		err := twin.Exec(db, "BEGIN; "+advice[1]).Err
+		after := twin.Query(db, "EXPLAIN PRIVACY "+query)
+		if err != nil || !strings.Contains(after.Text(), table+"|lookup|") {
+			t.Errorf("%s\nafter %s: %v\n%s", query, advice[1], err, after.Text())
+		}
+		twin.Must(t, twin.Exec(db, "ROLLBACK").Err)
+		tables++
+	}
+	return tables
 }
