@@ -133,3 +133,10 @@ COMMIT
 INSERT INTO exact VALUES (30, random() % 1, 404) -- fails
 SELECT last_insert_rowid()
 INSERT INTO exact VALUES (random() % 1 + 31, 0, 31)
+-- An UPDATE follows its index although the table has both a foreign key and a REPLACE of its own.
+-- open:
+CREATE TABLE shifted(k INT UNIQUE, n INT UNIQUE, other UNIQUE ON CONFLICT REPLACE)
+CREATE TABLE pointing(k REFERENCES shifted(k))
+INSERT INTO shifted VALUES (2, 1, 0), (1, 2, 1)
+-- open: _fk=1&scan=deny
+UPDATE OR IGNORE shifted SET n = n + 1 WHERE k IN (1, 2) RETURNING k, n
