@@ -8,6 +8,7 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/sql/lex"
 	"github.com/pmcdb/pmcdb/internal/sql/linked"
+	"github.com/pmcdb/pmcdb/internal/sql/scratch"
 	"github.com/pmcdb/pmcdb/internal/sql/statement"
 	"github.com/pmcdb/pmcdb/rows"
 )
@@ -51,7 +52,7 @@ func (c *Conn) runScript(ctx context.Context, script string, values []driver.Nam
 		}
 		c.scratch.ResumePanic(err)
 		if err != nil || rest == "" {
-			return cur, translate(c.scratch.Locate(err, text, start))
+			return cur, translate(scratch.Locate(err, start))
 		}
 		start += len(script) - len(rest)
 		script, previous = strings.TrimSpace(rest), cur

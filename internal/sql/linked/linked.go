@@ -8,6 +8,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 
 	"github.com/mattn/go-sqlite3"
@@ -51,6 +52,14 @@ func TooFewArguments(want, got int) error {
 		return errors.New("pmcdb: the statement has more parameters than arguments")
 	}
 	return err
+}
+
+// ErrorAt returns an error that lies at an offset in its SQL, in whatever way go-sqlite3 records that.
+func ErrorAt(offset int) (sqlite3.Error, bool) {
+	_, err := ask("", func(conn *sqlite3.SQLiteConn) (driver.Stmt, error) {
+		return conn.Prepare(strings.Repeat(" ", offset) + ")")
+	})
+	return errors.AsType[sqlite3.Error](err)
 }
 
 // Bound returns an argument as SQLite receives it: nil, int64, float64, string or []byte.

@@ -6,10 +6,11 @@ import "C"
 import (
 	"errors"
 	"reflect"
-	"strings"
 	"unsafe"
 
 	"github.com/mattn/go-sqlite3"
+
+	"github.com/pmcdb/pmcdb/internal/sql/linked"
 )
 
 // errorText is the unexported field in which sqlite3.Error keeps its message.
@@ -25,7 +26,10 @@ var errorText = func() reflect.StructField {
 // Error returns the value that go-sqlite3 returns for a result code. An empty
 // message stands for SQLite's standard one.
 func Error(code sqlite3.ErrNoExtended, message string) error {
-	e := sqlite3.Error{Code: sqlite3.ErrNo(code & 0xff), ExtendedCode: code}
+	return withMessage(sqlite3.Error{Code: sqlite3.ErrNo(code & 0xff), ExtendedCode: code}, message)
+}
+
+func withMessage(e sqlite3.Error, message string) error {
 	if errorText.Type != nil {
 		*(*string)(unsafe.Add(unsafe.Pointer(&e), errorText.Offset)) = message
 	}
@@ -61,16 +65,18 @@ func (db *DB) asCompiled(err error, text string) error {
 
 // Locate returns the error of a statement that begins start bytes into a script. If it has
 // a position in the statement, it gets one in the script.
-func (db *DB) Locate(err error, statement string, start int) error {
+func Locate(err error, start int) error {
 	positioned, ok := err.(interface{ SQLOffset() int })
-	if !ok || start == 0 || positioned.SQLOffset() < 0 {
+	failure, native := errors.AsType[sqlite3.Error](err)
+	if !ok || !native || start == 0 || positioned.SQLOffset() < 0 {
 		return err
 	}
-	moved := db.asCompiled(err, strings.Repeat(" ", start)+statement)
-	if at, ok := moved.(interface{ SQLOffset() int }); ok && at.SQLOffset() == start+positioned.SQLOffset() {
-		return moved
+	moved, ok := linked.ErrorAt(start + positioned.SQLOffset())
+	if !ok {
+		return err
 	}
-	return err
+	moved.Code, moved.ExtendedCode = failure.Code, failure.ExtendedCode
+	return withMessage(moved, failure.Error())
 }
 
 // ResumePanic follows a statement and the tidying up after it. go-sqlite3 may catch a panic in
