@@ -75,8 +75,8 @@ func (v *view) askGroups(ctx context.Context, refs []*wire.GroupRef) (all []*wir
 		err := v.db.call(ctx, "IWS", func() error {
 			all = all[:start]
 			return v.db.iws.Groups(ctx, request, func(batch *wire.GroupBatch) error {
-				if offered.add(batch.GetPages()); len(offered) > len(refs)*mask.MaxDepth/mask.PageLevels {
-					return damaged("the IWS sent a page too many")
+				if err := offered.addAtMost(batch.GetPages(), len(refs)); err != nil {
+					return err
 				}
 				return take(batch)
 			})

@@ -17,7 +17,7 @@ func (v *view) learn(ctx context.Context, in *instance, split []mask.Prefix) (er
 	if v.proven() {
 		var state *tableState
 		if _, state, err = v.table(ctx, in.table); err == nil {
-			err = v.learnFromPage(ctx, in, state.instances[in.id].top, split)
+			err = v.learnFromPages(ctx, in, state.instances[in.id].top, split)
 		}
 	} else {
 		err = v.learnFromHeaders(ctx, in, split)
@@ -28,46 +28,43 @@ func (v *view) learn(ctx context.Context, in *instance, split []mask.Prefix) (er
 	return err
 }
 
-// learnFromPage follows nodes down from a page. With a child that it needs it fetches
-// those never seen, so that a new client soon knows the whole trie.
-func (v *view) learnFromPage(ctx context.Context, in *instance, page hashtree.Page, nodes []mask.Prefix) error {
-	in.trie.reachAll(page)
-	var onPath, wanted []hashtree.Entry
-	needed := false
-	for e := range page.All() {
-		if !e.IsPage {
-			continue
+// learnFromPages follows nodes down the hash tree, a level at a time. Beside the pages
+// above the nodes it fetches some that it has never seen, so that a new client soon
+// knows the whole trie.
+func (v *view) learnFromPages(ctx context.Context, in *instance, top hashtree.Page, nodes []mask.Prefix) error {
+	// spare bounds the pages that are fetched only in case.
+	spare := 80
+	for level := []hashtree.Page{top}; len(level) > 0; {
+		var next []hashtree.Page
+		var needed, unseen []hashtree.Entry
+		for _, page := range level {
+			in.trie.reachAll(page)
+			for e := range page.Children() {
+				cached, err := in.pages.load(e)
+				switch above := coversAny(e.Node, nodes); {
+				case above && err == nil:
+					next = append(next, cached)
+				case above:
+					needed = append(needed, e)
+				case in.pages.at(e.Node).page == nil:
+					unseen = append(unseen, e)
+				}
+			}
 		}
-		known := in.pages.at(e.Node)
-		above := slices.ContainsFunc(nodes, e.Node.Covers)
-		if above {
-			onPath = append(onPath, e)
+		if len(unseen) <= spare {
+			needed, spare = append(needed, unseen...), spare-len(unseen)
 		}
-		if known.page == nil || above && known.digest != e.Digest {
-			wanted = append(wanted, e)
-			needed = needed || above || slices.ContainsFunc(nodes, func(node mask.Prefix) bool { return node.Covers(e.Node) })
-		}
-	}
-	if needed {
-		fetched, err := v.fetchPages(ctx, in, wanted)
+		fetched, err := v.fetchPages(ctx, in, needed)
 		if err != nil {
 			return err
 		}
-		for _, child := range fetched {
-			in.trie.reachAll(child)
-		}
-	}
-	for _, e := range onPath {
-		child, err := v.page(ctx, in, e, nil)
-		if err == nil {
-			below := slices.DeleteFunc(slices.Clone(nodes), func(node mask.Prefix) bool { return !e.Node.Covers(node) })
-			err = v.learnFromPage(ctx, in, child, below)
-		}
-		if err != nil {
-			return err
-		}
+		level = append(next, fetched...)
 	}
 	return nil
+}
+
+func coversAny(above mask.Prefix, nodes []mask.Prefix) bool {
+	return slices.ContainsFunc(nodes, above.Covers)
 }
 
 // learnFromHeaders serves format 1. The IWS's description of the trie only says which

@@ -91,6 +91,18 @@ func (o *offer) add(pages []*wire.Group) {
 	}
 }
 
+// addAtMost is add for a stream, which must not bring more pages than lie above some groups.
+func (o *offer) addAtMost(pages []*wire.Group, groups int) error {
+	if o.add(pages); len(*o) > groups*(mask.MaxDepth/mask.PageLevels) {
+		return damaged("the IWS sent a page too many")
+	}
+	return nil
+}
+
+func (o *offer) page(in *instance, node mask.Prefix) []byte {
+	return (*o)[[2]uint64{in.id | pagesBit, uint64(node)}]
+}
+
 // prove returns what the snapshot has at a node.
 func (v *view) prove(ctx context.Context, in *instance, node mask.Prefix, offered offer) (hashtree.Answer, error) {
 	_, state, err := v.table(ctx, in.table)
@@ -108,7 +120,7 @@ func (v *view) page(ctx context.Context, in *instance, e hashtree.Entry, offered
 	if page, err := in.pages.load(e); err == nil {
 		return page, nil
 	}
-	if sealed := offered[[2]uint64{in.id | pagesBit, uint64(e.Node)}]; sealed != nil {
+	if sealed := offered.page(in, e.Node); sealed != nil {
 		return in.openPage(e, sealed)
 	}
 	pages, err := v.fetchPages(ctx, in, []hashtree.Entry{e})
@@ -205,25 +217,26 @@ func (e *edit) changePages(ctx context.Context, codec *scheme.Codec, changes []h
 
 // checkPages verifies every page of an instance's tree as stored, and that the tree lists its groups.
 func (v *view) checkPages(ctx context.Context, in *instance, state instanceState) error {
-	var groups int64
-	var digest scheme.Digest
-	for pages := []hashtree.Page{state.top}; len(pages) > 0; pages = pages[1:] {
-		var children []hashtree.Entry
-		for e := range pages[0].All() {
-			if e.IsPage {
-				children = append(children, e)
-			} else {
-				groups++
-				digest.Toggle(e.Digest)
-			}
-		}
-		more, err := v.fetchPages(ctx, in, children)
-		if err != nil {
-			return err
-		}
-		pages = append(pages, more...)
+	var stored offer
+	err := v.db.call(ctx, "IWS", func() error {
+		return v.db.iws.List(ctx, &wire.ListRequest{Version: uint64(v.version), Index: in.id | pagesBit}, func(batch *wire.GroupBatch) error {
+			return stored.addAtMost(batch.GetGroups(), int(state.Groups))
+		})
+	})
+	if err != nil {
+		return err
 	}
-	if groups != state.Groups || digest != state.digest {
+	groups, err := hashtree.Groups(state.top, func(e hashtree.Entry) (hashtree.Page, error) {
+		return in.openPage(e, stored.page(in, e.Node))
+	})
+	if err != nil {
+		return err
+	}
+	var digest scheme.Digest
+	for e := range groups.All() {
+		digest.Toggle(e.Digest)
+	}
+	if int64(groups.Len()) != state.Groups || digest != state.digest {
 		return damaged("its hash tree does not list its groups")
 	}
 	return nil

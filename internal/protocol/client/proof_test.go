@@ -26,7 +26,7 @@ func (w *world) calls(do func()) map[string]int {
 	return counts
 }
 
-// With 12,000 groups, the trie takes several requests to describe and the tree has three levels.
+// With 12,000 groups, the trie takes several requests to describe and the tree has pages below pages.
 func TestProofsTakeNoFurtherRoundTrip(t *testing.T) {
 	for _, format := range []int{1, 2} {
 		w := newWorld(t, false, client.Options{Format: format, InProcess: true})

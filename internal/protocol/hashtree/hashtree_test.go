@@ -17,6 +17,7 @@ type model struct {
 	random *rand.Rand
 	groups map[mask.Prefix]scheme.Digest
 	top    Page
+	saves  int
 	pages  map[mask.Prefix]Page
 }
 
@@ -37,7 +38,7 @@ func (m *model) load(e Entry) (Page, error) {
 }
 
 func (m *model) put(node mask.Prefix) Change {
-	c := Change{Node: node, Digest: scheme.Digest{byte(m.random.Uint32()), byte(m.random.Uint32()), 1}}
+	c := Change{Node: node, Digest: scheme.Digest{byte(m.random.Uint32()), byte(m.random.Uint32()), byte(m.random.Uint32()), byte(m.random.Uint32()), 1}}
 	m.groups[node] = c.Digest
 	return c
 }
@@ -56,14 +57,28 @@ func (m *model) some(n int) []mask.Prefix {
 // apply also asks about every node above each change, and one below.
 func (m *model) apply(changes []Change) {
 	w := Writer{Load: m.load, Save: func(node mask.Prefix, page Page) scheme.Digest {
+		m.saves++
 		if m.pages[node] = page; len(page) == 0 {
 			delete(m.pages, node)
 		}
 		return digestOf(page)
 	}}
 	var err error
+	before := m.top
 	if m.top, err = w.Update(m.top, changes); err != nil || !m.top.Valid(mask.Root) || m.top.Len() > topCapacity {
 		m.Fatalf("a top of %d entries, error %v", m.top.Len(), err)
+	}
+	all, _ := Groups(m.top, m.load)
+	for e := range all.All() {
+		if e.Digest != m.groups[e.Node] || all.Len() != len(m.groups) {
+			m.Fatalf("the tree lists %d groups of %d, among them %+v", all.Len(), len(m.groups), e)
+		}
+	}
+	since := m.top.Since(before)
+	for _, c := range changes {
+		if !c.Deleted && !slices.ContainsFunc(since, func(node mask.Prefix) bool { return node.Covers(c.Node) }) {
+			m.Fatalf("the top does not show that %b was written", c.Node)
+		}
 	}
 	split := map[mask.Prefix]bool{}
 	asked := m.some(20)
@@ -93,7 +108,7 @@ func (m *model) apply(changes []Change) {
 func TestATreeFollowsGroupsThatSplit(t *testing.T) {
 	m := newModel(t)
 	m.apply([]Change{m.put(mask.Root)})
-	for len(m.groups) < 6000 {
+	for len(m.groups) < 3000 {
 		var changes []Change
 		for _, node := range m.some(1 + m.random.IntN(1+len(m.groups)/2)) {
 			if m.random.IntN(3) == 0 {
@@ -106,6 +121,14 @@ func TestATreeFollowsGroupsThatSplit(t *testing.T) {
 	}
 	if !slices.ContainsFunc(slices.Collect(maps.Keys(m.pages)), func(node mask.Prefix) bool { return node.Depth() > mask.PageLevels }) {
 		t.Error("the tree never got a third level")
+	}
+	const commits = 300
+	m.saves = 0
+	for _, node := range m.some(commits) {
+		m.apply([]Change{m.put(node)})
+	}
+	if m.saves > commits*2/3 {
+		t.Errorf("%d commits of one group rewrote %d pages", commits, m.saves)
 	}
 }
 
@@ -138,7 +161,7 @@ func TestATreeFollowsSparseGroupsThatComeAndGo(t *testing.T) {
 }
 
 func FuzzPage(f *testing.F) {
-	f.Add([]byte(Page{}.add(Entry{Node: 2}).add(Entry{Node: 96, IsPage: true})), uint64(0))
+	f.Add([]byte(Page{}.add(Entry{Node: 2}).add(Entry{Node: 12, IsPage: true})), uint64(0))
 	f.Fuzz(func(t *testing.T, data []byte, path uint64) {
 		node := mask.PrefixOf(path, mask.MaxDepth)
 		if !Page(data).Valid(mask.Root) {

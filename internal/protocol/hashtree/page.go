@@ -3,8 +3,9 @@
 // split, or that it has no group. It is pure, and leaves sealing to its caller.
 //
 // The tree is cut into pages. A page lies at a node of the trie, and lists groups
-// below that node. When they are too many, those that share the next
-// mask.PageLevels bits move to a child page, which is listed in their place.
+// below that node and child pages mask.PageLevels further down. A group that is
+// written enters the top page, where it hides whatever lower pages say of it. Only
+// a full page moves groups to a child, so most commits rewrite no other page.
 package hashtree
 
 import (
@@ -23,8 +24,8 @@ type Entry struct {
 	Digest scheme.Digest
 }
 
-// Page is entries that do not overlap, from left to right, as they are stored.
-// It is immutable.
+// Page is entries as they are stored: the groups from left to right, and then the
+// child pages likewise. It is immutable.
 type Page []byte
 
 const (
@@ -35,13 +36,12 @@ const (
 // Len returns the number of entries.
 func (p Page) Len() int { return len(p) / entrySize }
 
-func (p Page) node(i int) mask.Prefix {
-	return mask.Prefix(binary.BigEndian.Uint64(p[i*entrySize:]) &^ pageFlag)
-}
+func (p Page) word(i int) uint64 { return binary.BigEndian.Uint64(p[i*entrySize:]) }
+
+func (p Page) node(i int) mask.Prefix { return mask.Prefix(p.word(i) &^ pageFlag) }
 
 func (p Page) at(i int) Entry {
-	b := p[i*entrySize:]
-	return Entry{p.node(i), binary.BigEndian.Uint64(b)&pageFlag != 0, scheme.Digest(b[8:])}
+	return Entry{p.node(i), p.word(i)&pageFlag != 0, scheme.Digest(p[i*entrySize+8:])}
 }
 
 func (p Page) add(e Entry) Page {
@@ -50,6 +50,21 @@ func (p Page) add(e Entry) Page {
 		word |= pageFlag
 	}
 	return append(binary.BigEndian.AppendUint64(p, word), e.Digest[:]...)
+}
+
+// cut returns the page's two lists, in each of which no entries overlap.
+func (p Page) cut() (groups, children Page) {
+	n := sort.Search(p.Len(), func(i int) bool { return p.word(i)&pageFlag != 0 }) * entrySize
+	return p[:n:n], p[n:]
+}
+
+// overlapping returns the entries of one list that lie above, at or below a node.
+func (p Page) overlapping(node mask.Prefix) (from, to int) {
+	from = sort.Search(p.Len(), func(i int) bool { return last(p.node(i)) >= first(node) })
+	for to = from; to < p.Len() && first(p.node(to)) <= last(node); {
+		to++
+	}
+	return from, to
 }
 
 // All yields the entries in order.
@@ -63,14 +78,21 @@ func (p Page) All() iter.Seq[Entry] {
 	}
 }
 
-// Since returns the nodes of the entries that an earlier page lacks.
+// Children yields the entries that name pages.
+func (p Page) Children() iter.Seq[Entry] {
+	_, children := p.cut()
+	return children.All()
+}
+
+// Since returns the nodes of the entries that an earlier top page lacks. Every group
+// that was written in between lies at or below one of them.
 func (p Page) Since(earlier Page) (nodes []mask.Prefix) {
-	i := 0
+	had := make(map[Entry]bool, earlier.Len())
+	for e := range earlier.All() {
+		had[e] = true
+	}
 	for e := range p.All() {
-		for i < earlier.Len() && first(earlier.node(i)) < first(e.Node) {
-			i++
-		}
-		if i == earlier.Len() || earlier.at(i) != e {
+		if !had[e] {
 			nodes = append(nodes, e.Node)
 		}
 	}
@@ -83,13 +105,17 @@ func (p Page) Valid(at mask.Prefix) bool {
 	if len(p)%entrySize != 0 {
 		return false
 	}
-	for i := range p.Len() {
-		e := p.at(i)
+	var before Entry
+	for e := range p.All() {
 		inside := e.Node.Valid() && at.Covers(e.Node) && (e.Node != at || at == mask.Root)
-		ordered := i == 0 || last(p.node(i-1)) < first(e.Node)
-		if !inside || !ordered || e.IsPage && e.Node.Depth() != at.Depth()+mask.PageLevels {
+		if !inside || e.IsPage && e.Node.Depth() != at.Depth()+mask.PageLevels {
 			return false
 		}
+		startsList := before.Node == 0 || e.IsPage && !before.IsPage
+		if !startsList && (e.IsPage != before.IsPage || last(before.Node) >= first(e.Node)) {
+			return false
+		}
+		before = e
 	}
 	return true
 }
@@ -112,22 +138,52 @@ type Answer struct {
 }
 
 // Find answers for a node from the top page. It loads only pages above the node.
-func Find(page Page, node mask.Prefix, load Load) (Answer, error) {
-	for {
-		i := sort.Search(page.Len(), func(i int) bool { return last(page.node(i)) >= first(node) })
-		if i == page.Len() || first(page.node(i)) > last(node) {
-			return Answer{}, nil
+func Find(page Page, node mask.Prefix, load Load) (answer Answer, err error) {
+	for err == nil {
+		list, children := page.cut()
+		from, to := list.overlapping(node)
+		if from == to {
+			list = children
+			from, to = list.overlapping(node)
 		}
-		e := page.at(i)
-		switch {
+		if from == to {
+			break
+		}
+		switch e := list.at(from); {
 		case !e.Node.Covers(node) || e.IsPage && e.Node == node:
 			return Answer{Split: true}, nil
 		case !e.IsPage:
 			return Answer{Group: e.Node, Digest: e.Digest}, nil
-		}
-		var err error
-		if page, err = load(e); err != nil {
-			return Answer{}, err
+		default:
+			page, err = load(e)
 		}
 	}
+	return Answer{}, err
+}
+
+// Groups loads every page below one, and returns all the groups as a single page.
+func Groups(page Page, load Load) (Page, error) {
+	groups, children := page.cut()
+	var below Page
+	for e := range children.All() {
+		child, err := load(e)
+		if err == nil {
+			child, err = Groups(child, load)
+		}
+		if err != nil {
+			return nil, err
+		}
+		below = append(below, child...)
+	}
+	return overlay(below, groups), nil
+}
+
+// overlay merges two lists, leaving out the older entries that newer ones overlap.
+func overlay(older, newer Page) Page {
+	merged := make(Page, 0, len(older)+len(newer))
+	for e := range newer.All() {
+		from, to := older.overlapping(e.Node)
+		merged, older = append(merged, older[:from*entrySize]...).add(e), older[to*entrySize:]
+	}
+	return append(merged, older...)
 }

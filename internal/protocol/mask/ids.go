@@ -44,7 +44,7 @@ const (
 	// MaxDepth is the length of the longest prefix.
 	MaxDepth = 62
 	// PageLevels is how many levels of the trie lie between a page of a hash tree and the next.
-	PageLevels = 6
+	PageLevels = 3
 )
 
 // PrefixOf returns the node at depth on the path that hash spells from its top bit.
