@@ -181,3 +181,18 @@ func TestExplainPrivacySaysWhichWayAStatementGoes(t *testing.T) {
 	expect("SELECT * FROM t JOIN u ON u.id = t.u WHERE t.id = 1", "t|kept|", "u|lookup|")
 	expect("SELECT * FROM t JOIN u ON u.id = t.u LIMIT 20", "t|kept|", "u|scan|")
 }
+
+// Rotating a log gives a new table the name and the very text that a kept one had.
+func TestKeptRowsStayWithTheirTableWhenItsNameIsReused(t *testing.T) {
+	subject, plain := twin.Embedded(t)
+	reader := twin.Pair{Subject: subject.Open(t), Plain: plain.Open(t)}
+	for _, script := range []string{
+		`CREATE TABLE "log"(x); INSERT INTO log VALUES(1), (2)`,
+		`ALTER TABLE log RENAME TO old; CREATE TABLE "log"(x); INSERT INTO log VALUES(3)`,
+		`ALTER TABLE log RENAME TO swap; ALTER TABLE old RENAME TO log; ALTER TABLE swap RENAME TO old`,
+	} {
+		twin.Must(t, twin.Exec(subject.Open(t), script).Err)
+		twin.Must(t, twin.Exec(plain.Open(t), script).Err)
+		twin.Must(t, reader.DiffContents())
+	}
+}

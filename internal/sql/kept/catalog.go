@@ -51,7 +51,8 @@ func (b *builder) install(from *Image, catalog *client.Catalog) (*Image, error) 
 	next := from.successor()
 	next.Catalog, next.Definition = catalog, definition
 	for id, t := range from.tables {
-		if catalog.Table(id) == nil || !slices.Equal(from.Definition.TreesOf(t.name), definition.TreesOf(t.name)) {
+		// Its b-trees go by name, and another table may have taken that, with the same text.
+		if now := catalog.Table(id); now == nil || now.Name != t.name || !slices.Equal(from.Definition.TreesOf(t.name), definition.TreesOf(t.name)) {
 			delete(next.tables, id)
 		}
 	}
