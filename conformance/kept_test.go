@@ -3,6 +3,7 @@ package conformance
 import (
 	"bytes"
 	"database/sql"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -194,5 +195,22 @@ func TestKeptRowsStayWithTheirTableWhenItsNameIsReused(t *testing.T) {
 		twin.Must(t, twin.Exec(subject.Open(t), script).Err)
 		twin.Must(t, twin.Exec(plain.Open(t), script).Err)
 		twin.Must(t, reader.DiffContents())
+	}
+}
+
+// max_memory bounds what a connection adds to the kept tables, however they grew while it was idle.
+func TestKeptTablesLeaveAConnectionItsMemory(t *testing.T) {
+	subject, _ := twin.Embedded(t)
+	db := subject.With("max_memory=1MiB").Open(t)
+	idle, err := db.Conn(t.Context())
+	twin.Must(t, err)
+	defer idle.Close()
+	twin.Must(t, twin.Exec(idle, "CREATE TABLE t(x); INSERT INTO t VALUES(1); SELECT max(x) FROM t").Err)
+	for range 4 {
+		twin.Must(t, twin.Exec(db, "INSERT INTO t SELECT zeroblob(50000) FROM json_each('[1, 2, 3, 4, 5, 6]')").Err)
+	}
+	twin.Must(t, twin.Exec(idle, "INSERT INTO t VALUES(zeroblob(50000))").Err)
+	if err := twin.Exec(idle, "INSERT INTO t SELECT x FROM t").Err; !errors.Is(err, driver.ErrTooLarge) {
+		t.Errorf("a write of more than max_memory gave %v", err)
 	}
 }

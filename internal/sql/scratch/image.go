@@ -16,7 +16,7 @@ func (db *DB) Use(m *pages.Image) error {
 	changed, err := db.file.Use(m)
 	if changed {
 		db.purgeCache()
-		db.limits.imagePages, db.limits.imageUsed = m.Pages()
+		db.limits.useImage(m)
 	}
 	return err
 }

@@ -14,9 +14,23 @@ type limits struct {
 	bytes int64
 	// imagePages is the length of the image's file, of which imageUsed are not free.
 	imagePages, imageUsed int64
+	// longest is the greatest imagePages so far.
+	longest int64
 	// pages is main's max_page_count as the driver last set it, and wanted what it asked for.
 	pages, wanted int64
 	outgrown      error
+}
+
+// useImage notes the size of the image that main now lies on.
+func (l *limits) useImage(m *pages.Image) {
+	l.imagePages, l.imageUsed = m.Pages()
+	l.longest = max(l.longest, l.imagePages)
+}
+
+// isDrivers reports whether a max_page_count is the driver's, and not one that the user has set.
+// SQLite itself raises the limit to the length of any longer file that it reads.
+func (l *limits) isDrivers(count int64) bool {
+	return l.pages <= count && count <= max(l.pages, l.longest)
 }
 
 // LimitMemory bounds the bytes that main may have beyond its image, and those of the temporary tables.
@@ -49,7 +63,7 @@ func (db *DB) followImage() error {
 	}
 	l.wanted = wanted
 	now, err := db.Int("PRAGMA main.max_page_count")
-	if setByUser := now != l.pages; err != nil || setByUser {
+	if err != nil || !l.isDrivers(now) {
 		return err
 	}
 	l.pages, err = db.Int(fmt.Sprintf("PRAGMA main.max_page_count = %d", wanted))
@@ -67,5 +81,5 @@ func (db *DB) LimitGrowth(bytes int64, outgrown error) {
 func (db *DB) HitLimit() bool {
 	now, err := db.Int("PRAGMA main.max_page_count")
 	peak := int64(C.sqlite3_memory_highwater(0)) + db.file.PeakGrowth()
-	return err == nil && now == db.limits.pages && peak >= db.limits.bytes/2
+	return err == nil && db.limits.isDrivers(now) && peak >= db.limits.bytes/2
 }
