@@ -145,3 +145,17 @@ func TestTheTableUsedLongestAgoIsEvicted(t *testing.T) {
 		t.Error("three tables were kept in the room for two")
 	}
 }
+
+func TestATableIsKeptWhateverElseItsTransactionDoes(t *testing.T) {
+	for _, script := range []string{
+		"CREATE TEMP TABLE report AS " + scanAll,
+		"BEGIN; CREATE TEMP TABLE mine(x); " + scanAll + "; COMMIT",
+		"BEGIN; CREATE TABLE IF NOT EXISTS t(x); " + scanAll + "; COMMIT",
+		"BEGIN; INSERT INTO link VALUES(2); SELECT note FROM link JOIN t ON t.id = link.id LIMIT 1; COMMIT",
+	} {
+		w := filled(t, "")
+		w.run("CREATE TABLE link(id); INSERT INTO link VALUES(1); SELECT * FROM link")
+		w.run("%s", script)
+		w.expectKept(script, scanAll)
+	}
+}

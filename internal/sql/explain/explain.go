@@ -91,7 +91,7 @@ func reasonWithHint(s *statement.Scan) string { return strings.TrimSuffix(s.Reas
 func scanLearns(p *statement.Program, prospect kept.Prospect) string {
 	const read = "that the whole table was read"
 	switch {
-	case p.Redefines || prospect == kept.NotKept:
+	case p.RedefinesMain() || prospect == kept.NotKept:
 		return read
 	case prospect == kept.TooLarge:
 		return read + ", each time, since it is too large to keep"
@@ -124,7 +124,7 @@ func (e *explainer) explainTable(ctx context.Context, p *statement.Program, a *s
 	case p.OnlyCounts:
 		access, why = "count", value.Text("the table's sealed counters have the number of its rows")
 		learned = append(learned, "only that a transaction began")
-	case e.space.Image().Keeps(t.ID) && !p.Redefines:
+	case e.space.Image().Keeps(t.ID) && !p.RedefinesMain():
 		access, why = "kept", value.Text("the client has a copy of the table")
 		if u.scan != nil {
 			why = value.Text("the client has a copy of the table; without one it scans: " + reasonWithHint(u.scan))

@@ -81,7 +81,7 @@ func (f *Fetcher) Reset() {
 // HasRead reports whether anything has been read from the snapshot.
 func (f *Fetcher) HasRead() bool { return len(f.tables) > 0 || f.sequences }
 
-// Redefining notes that the transaction is about to change the schema.
+// Redefining notes that the transaction is about to change the stored schema.
 func (f *Fetcher) Redefining() { f.redefines = true }
 
 // Redefines reports whether Redefining has been called.

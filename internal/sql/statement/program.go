@@ -61,7 +61,7 @@ type Program struct {
 	Kind    Kind
 	Stmt    *scratch.Stmt
 	Columns *rows.Columns
-	kept    bool // in Conn.programs
+	kept    bool // in Compiler.programs
 
 	// Touched are the stored tables that the statement can read or write.
 	Touched, Written []*schema.Table
@@ -86,6 +86,9 @@ func (p *Program) Release() {
 func (p *Program) Local() bool {
 	return p.Kind != Definition && !p.UsesMain && !p.Virtual && len(p.Inside) == 0 && len(p.Touched) == 0
 }
+
+// RedefinesMain reports whether the statement can change the stored schema, and not only the temporary one.
+func (p *Program) RedefinesMain() bool { return p.Redefines && p.WritesMain }
 
 func (p *Program) refusal() error {
 	switch {

@@ -24,7 +24,7 @@ func (tx *Tx) Count(ctx context.Context, t *schema.Table) (int64, error) {
 }
 
 func (tx *Tx) gather(ctx context.Context, k statement.Call) error {
-	if k.Redefines {
+	if k.RedefinesMain() {
 		tx.Fetcher.Redefining()
 	}
 	if err := tx.gatherKept(ctx, k.Program); err != nil {

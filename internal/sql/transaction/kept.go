@@ -19,11 +19,9 @@ func (tx *Tx) ImageServes(ctx context.Context, tables []*schema.Table) bool {
 }
 
 // gatherKept has the keeper download the tables that a statement needs whole, and moves to an
-// image that has those, and its other kept tables, as they are in the snapshot.
+// image that has those, and its other kept tables, as they are in the snapshot. A transaction that
+// has written cannot move, so its downloads are kept for the next.
 func (tx *Tx) gatherKept(ctx context.Context, p *statement.Program) error {
-	if tx.wrote {
-		return nil
-	}
 	wanted, err := tx.WantedWhole(p)
 	if err != nil {
 		return err
@@ -78,12 +76,15 @@ func (tx *Tx) RefreshKept(ctx context.Context) error {
 // are as in its snapshot, if they are kept at all. An explicit one asks that of all kept tables,
 // since the keeper may have left its snapshot behind by the time that it reads them.
 func (tx *Tx) refreshImage(ctx context.Context, tables []*schema.Table) error {
+	if tx.wrote {
+		return nil
+	}
 	current := tx.space.Keeper.Current()
 	gains := slices.ContainsFunc(tables, func(t *schema.Table) bool {
 		return current.Keeps(t.ID) && !tx.space.Image().Keeps(t.ID) && !tx.Fetcher.Holds(t)
 	})
 	current.Release()
-	if tx.wrote || !gains && (tx.refreshed == tx.Fetcher.Remote() || !tx.space.Image().KeepsAny()) {
+	if !gains && (tx.refreshed == tx.Fetcher.Remote() || !tx.space.Image().KeepsAny()) {
 		return nil
 	}
 	r := kept.Reader{Remote: tx.Fetcher.Remote(), All: tx.explicit || tx.Fetcher.Redefines()}
