@@ -8,6 +8,7 @@ import (
 
 	"github.com/pmcdb/pmcdb/internal/ops/view"
 	"github.com/pmcdb/pmcdb/internal/test/testenv"
+	"github.com/pmcdb/pmcdb/internal/test/twin"
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
@@ -157,5 +158,22 @@ func TestATableIsKeptWhateverElseItsTransactionDoes(t *testing.T) {
 		w.run("CREATE TABLE link(id); INSERT INTO link VALUES(1); SELECT * FROM link")
 		w.run("%s", script)
 		w.expectKept(script, scanAll)
+	}
+}
+
+// The kept tables have moved on to another schema, so they cannot take what this reader downloads.
+func TestAReaderOfAnOldSchemaDownloadsNothingToKeep(t *testing.T) {
+	w := filled(t, "")
+	whole := w.downloaded(w.run(scanAll))
+	pool := testenv.DB(t, w.DSN(), "CREATE TABLE link(id); INSERT INTO link VALUES(1)")
+	tx, err := pool.Begin()
+	w.must(err)
+	defer tx.Rollback()
+	w.must(twin.Query(tx, "SELECT * FROM link").Err)
+	w.must(twin.Exec(pool, "CREATE TABLE other(x)").Err)
+	w.Take()
+	w.must(twin.Query(tx, "SELECT note FROM link JOIN t ON t.id = link.id").Err)
+	if joined := w.downloaded(w.Take()); joined > whole/10 {
+		t.Errorf("a join to one row took %d of the table's %d bytes", joined, whole)
 	}
 }

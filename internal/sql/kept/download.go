@@ -48,7 +48,7 @@ func (k *Keeper) Prospect(id client.TableID, counters client.Counters) Prospect 
 func (k *Keeper) Keep(ctx context.Context, remote *client.Tx, id client.TableID) error {
 	counters, err := remote.Counters(ctx, id)
 	for err == nil && k.Prospect(id, counters) == WouldBeKept {
-		done, mine := k.claim(id)
+		done, mine := k.claim(remote.Catalog(), id)
 		switch {
 		case done == nil:
 			return nil
@@ -61,10 +61,14 @@ func (k *Keeper) Keep(ctx context.Context, remote *client.Tx, id client.TableID)
 	return err
 }
 
-// claim returns what is closed at the end of a table's download, or nil if the table is kept.
-func (k *Keeper) claim(id client.TableID) (done chan struct{}, mine bool) {
+// claim returns what is closed at the end of a table's download, or nil if none would help: the
+// table is kept, or the current image has another catalog.
+func (k *Keeper) claim(catalog *client.Catalog, id client.TableID) (done chan struct{}, mine bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	if !k.current.Is(catalog) {
+		return nil, false
+	}
 	if k.current.Keeps(id) || k.downloads[id] != nil {
 		return k.downloads[id], false
 	}
