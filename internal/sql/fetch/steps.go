@@ -159,7 +159,7 @@ func (b *bindings) joined(term rewrite.Term) func(value.Row) (value.Value, error
 		return func(row value.Row) (value.Value, error) { return row.At(position), nil }
 	}
 	args, primary := b.argsOf(term.SQL), s.Table.Indexes[0]
-	text := "SELECT " + term.SQL + " FROM " + s.Table.Qualified() + " WHERE " + s.Table.Matches(primary.Key, func(int) string { return "?" })
+	text := "SELECT " + term.SQL + " FROM " + s.Table.Qualified() + " WHERE " + s.Table.MatchesPrimaryKey()
 	return func(row value.Row) (value.Value, error) {
 		found, err := b.f.scratch.Query(text, slices.Concat(args, primary.KeyOf(row))...)
 		if scratch.Is(err, sqlite3.ErrError) || scratch.Is(err, sqlite3.ErrTooBig) {

@@ -174,6 +174,20 @@ func (t *Table) Matches(key []client.KeyPart, operand func(position int) string)
 	return strings.Join(terms, " AND ")
 }
 
+// MatchesPrimaryKey returns SQL that finds a row by its primary key, with a parameter for each
+// part. Unlike Matches it names a collation of the user's, without which SQLite would scan.
+func (t *Table) MatchesPrimaryKey() string {
+	if !t.WithoutRowid {
+		return t.Expression(t.Rowid) + " = ?"
+	}
+	primary := t.indexes[slices.IndexFunc(t.indexes, func(x sqlIndex) bool { return x.primary })]
+	terms := make([]string, len(primary.parts))
+	for i, part := range primary.parts {
+		terms[i] = t.Expression(t.Position(part.column)) + " COLLATE " + lex.Quote(part.collation) + " = ?"
+	}
+	return strings.Join(terms, " AND ")
+}
+
 // CollationName returns a collation's name in SQL.
 func CollationName(c value.Collation) string { return [...]string{"BINARY", "NOCASE", "RTRIM"}[c] }
 

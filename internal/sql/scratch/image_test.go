@@ -4,7 +4,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
+
+	"github.com/mattn/go-sqlite3"
 
 	"github.com/pmcdb/pmcdb/internal/sql/pages"
 	"github.com/pmcdb/pmcdb/internal/sql/schema"
@@ -127,5 +130,31 @@ func TestAnImageHoldsNoFreePages(t *testing.T) {
 	must(t, db.Exec(fmt.Sprintf(series+"INSERT INTO t SELECT zeroblob(5000) FROM n", 3000)))
 	if report, err := db.QueryOnce("PRAGMA integrity_check"); err != nil || report[0].At(0).Text() != "ok" {
 		t.Errorf("after using the free pages again: %v, %v", report, err)
+	}
+}
+
+// A commit to a kept table finds each changed row by its primary key, which must not take a scan.
+func TestAPrimaryKeyIsSearchedUnderItsOwnCollation(t *testing.T) {
+	db, err := scratch.Open("", func(c *sqlite3.SQLiteConn) error {
+		return c.RegisterCollation("my order", func(a, b string) int { return strings.Compare(b, a) })
+	})
+	must(t, err)
+	defer db.Close()
+	must(t, db.Exec(`CREATE TABLE own(k TEXT COLLATE "my order" PRIMARY KEY, n) WITHOUT ROWID`,
+		`CREATE TABLE pair(n, k, PRIMARY KEY(k COLLATE "my order" DESC, n COLLATE NOCASE)) WITHOUT ROWID`, "CREATE TABLE plain(k, n)"))
+	s, err := schema.Read(db, nil)
+	must(t, err)
+	s.Evolve(&schema.Schema{}, schema.Defaults{Lambda: 10})
+	for _, table := range s.Tables {
+		must(t, db.Exec("INSERT INTO "+table.Qualified()+"(k, n) VALUES('a', 1), ('b', 2)"))
+		row := sortedRows(t, db, table)[1]
+		key := table.Indexes[0].KeyOf(row)
+		found, err := db.RowsWithPrimaryKeys(table, []value.Row{value.NewRow(key...)})
+		must(t, err)
+		plan, err := db.QueryOnce("EXPLAIN QUERY PLAN SELECT * FROM "+table.Qualified()+" WHERE "+table.MatchesPrimaryKey(), key...)
+		must(t, err)
+		if how := plan[0].At(3).Text(); len(found) != 1 || !slices.Equal(found[0], row) || strings.Count(how, "=?") != len(key) {
+			t.Errorf("%s: %d rows by %s", table.Name, len(found), how)
+		}
 	}
 }

@@ -139,7 +139,7 @@ func (db *DB) RowsWithPrimaryKeys(t *schema.Table, keys []value.Row) ([]value.Ro
 }
 
 func (db *DB) forEachKey(text string, t *schema.Table, keys []value.Row) (rows []value.Row, err error) {
-	s, err := db.kept(text + " WHERE " + t.Matches(t.Indexes[0].Key, func(int) string { return "?" }))
+	s, err := db.kept(text + " WHERE " + t.MatchesPrimaryKey())
 	for i := 0; err == nil && i < len(keys); i++ {
 		var found []value.Row
 		found, err = s.all(keys[i])
