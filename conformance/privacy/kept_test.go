@@ -2,6 +2,7 @@ package privacy
 
 import (
 	"database/sql"
+	"strings"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
@@ -176,4 +177,26 @@ func TestAReaderOfAnOldSchemaDownloadsNothingToKeep(t *testing.T) {
 	if joined := w.downloaded(w.Take()); joined > whole/10 {
 		t.Errorf("a join to one row took %d of the table's %d bytes", joined, whole)
 	}
+}
+
+func TestAPageOfAKeptTableDownloadsNoLargerOne(t *testing.T) {
+	w := start(t, "&ordered=all&cache=256KiB", nil)
+	w.run(`CREATE TABLE link(id INTEGER PRIMARY KEY, big); CREATE TABLE big(id INTEGER PRIMARY KEY, body);
+		WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i+1 FROM n WHERE i < 1500) INSERT INTO t SELECT i, 'v' || i, 'note' FROM n;
+		INSERT INTO link SELECT id, id FROM t; INSERT INTO big SELECT id, printf('%%900d', id) FROM t`)
+	whole := w.downloaded(w.run("SELECT max(body) FROM big"))
+	w.run("%s; SELECT sum(big) FROM link", scanAll)
+	for _, join := range []string{"big ON big.id = t.id", "link ON link.id = t.id LEFT JOIN big ON big.id = link.big"} {
+		page := "SELECT trim(body) FROM t LEFT JOIN " + join + " ORDER BY t.id DESC LIMIT 1"
+		if seen := w.downloaded(w.run("%s", page)); seen > whole/5 {
+			t.Errorf("%s took %d of the large table's %d bytes", page, seen, whole)
+		}
+		if told := twin.Query(w.db, "EXPLAIN PRIVACY "+page); told.Err != nil || strings.Contains(told.Text(), "t|kept|") {
+			t.Errorf("%s is explained as %q, %v", page, told.Text(), told.Err)
+		}
+		testenv.Want(t, w.db, page, "1500")
+		w.run("BEGIN; %s; UPDATE t SET note = NULL WHERE id = 3; %[1]s; COMMIT", page)
+		w.expectKept(page, scanAll)
+	}
+	testenv.Want(t, w.db, scanAll, "1499")
 }

@@ -46,6 +46,9 @@ func Privacy(ctx context.Context, space *workspace.Workspace, tx *transaction.Tx
 	if err := tx.RefreshKept(ctx); err != nil {
 		return nil, err
 	}
+	if e.searched, err = tx.Fetcher.BetterSearched(ctx, a); err != nil {
+		return nil, err
+	}
 	described := make([]value.Row, len(p.Touched))
 	for i, t := range p.Touched {
 		if described[i], err = e.explainTable(ctx, p, a, t); err != nil {
@@ -61,6 +64,8 @@ type explainer struct {
 	fetcher *fetch.Fetcher
 	// whole are the tables that the statement would download and keep, if they fit.
 	whole []*schema.Table
+	// searched are the kept tables whose copies it would not use.
+	searched []*schema.Table
 }
 
 // usage is how a statement searches one table.
@@ -124,7 +129,7 @@ func (e *explainer) explainTable(ctx context.Context, p *statement.Program, a *s
 	case p.OnlyCounts:
 		access, why = "count", value.Text("the table's sealed counters have the number of its rows")
 		learned = append(learned, "only that a transaction began")
-	case e.space.Image().Keeps(t.ID) && !p.RedefinesMain():
+	case e.space.Image().Keeps(t.ID) && !p.RedefinesMain() && !slices.Contains(e.searched, t):
 		access, why = "kept", value.Text("the client has a copy of the table")
 		if u.scan != nil {
 			why = value.Text("the client has a copy of the table; without one it scans: " + reasonWithHint(u.scan))

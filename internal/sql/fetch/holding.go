@@ -71,10 +71,15 @@ func (h *holding) startFrom(m *kept.Image, id client.TableID) {
 func (f *Fetcher) prepare(ctx context.Context, t *schema.Table) (*holding, error) {
 	h, err := f.holding(ctx, t)
 	if err == nil && h.outdated {
-		h.outdated, h.complete = false, h.counters.Rows == 0
-		f.loads = append(f.loads, load{table: t.ID, clears: true})
+		f.unloadImage(t, h)
 	}
 	return h, err
+}
+
+// unloadImage has the next flush remove the rows that the image has of a table.
+func (f *Fetcher) unloadImage(t *schema.Table, h *holding) {
+	h.outdated, h.complete = false, h.counters.Rows == 0
+	f.loads = append(f.loads, load{table: t.ID, clears: true})
 }
 
 // admit returns those of rows, which it may reorder, that are new.

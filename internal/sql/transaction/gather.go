@@ -49,6 +49,9 @@ func (tx *Tx) gather(ctx context.Context, k statement.Call) error {
 			return s.Denied()
 		}
 	}
+	if err := tx.Fetcher.SetAside(ctx, a); err != nil {
+		return err
+	}
 	if err := tx.prepareScratch(k); err != nil {
 		return err
 	}
