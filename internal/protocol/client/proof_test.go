@@ -2,6 +2,7 @@ package client_test
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -78,6 +79,49 @@ func TestAStaleGroupEntersNoCommit(t *testing.T) {
 			}
 		}
 		p.verify(w.db)
+	}
+}
+
+// Each part is authentic, and together they are a state that never existed.
+func TestPartsOfDifferentVersionsAreRefused(t *testing.T) {
+	w := newWorld(t, false, client.Options{})
+	a, b := w.newPeople("a", 10, 5, 2), w.newPeople("b", 10, 5, 2)
+	_, iws := w.local.As(admin)
+	old, err := iws.Begin(w.ctx, &wire.BeginRequest{Pin: true})
+	w.must(err)
+	running, next := w.open(admin, client.Options{}), w.catalog().Clone()
+	next.Meta = []byte("a trigger")
+	w.must(w.commit(w.db, client.Changes{Catalog: next, Tables: slices.Concat(a.change(nil, 1).Tables, b.change(nil, 1).Tables)}))
+	ofA := func(c *wire.Counters) bool { return c.GetTable() == uint64(a.id) }
+	for _, lie := range []struct {
+		name string
+		mix  func(*wire.Snapshot)
+	}{
+		{"new rows under the old catalog", func(s *wire.Snapshot) { s.SchemaVersion, s.Catalog = old.GetSchemaVersion(), old.GetCatalog() }},
+		{"half of a commit", func(s *wire.Snapshot) {
+			s.Counters = append(slices.DeleteFunc(s.Counters, ofA), old.GetCounters()[slices.IndexFunc(old.GetCounters(), ofA)])
+		}},
+	} {
+		w.watch(func(e wire.Event) error {
+			if s, ok := e.Message.(*wire.Snapshot); ok {
+				lie.mix(s)
+			}
+			return nil
+		})
+		counters := func(db *client.DB) error {
+			tx, err := db.Peek(w.ctx)
+			if err == nil {
+				_, err = tx.Counters(w.ctx, a.id)
+			}
+			return err
+		}
+		fresh, err := client.Open(w.ctx, w.connect(admin), w.keys, client.Options{})
+		if err == nil {
+			err = counters(fresh)
+		}
+		if later := counters(running); !errors.Is(err, client.ErrIntegrity) || !errors.Is(later, client.ErrIntegrity) {
+			t.Errorf("%s: a new client got %v, and a running one %v", lie.name, err, later)
+		}
 	}
 }
 
