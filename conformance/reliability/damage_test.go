@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/pmcdb/pmcdb/driver"
@@ -133,6 +134,31 @@ func TestStoreFromAnOlderCopy(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestARunningProgramRefusesRestoredStores(t *testing.T) {
+	s := deployed(t)
+	l := newLedger(t, s.With("_sync=OFF"))
+	var old copies
+	s.whileStopped(func() { old = s.save(t) })
+	running := single(t, l.Database)
+	running.SetMaxIdleConns(0)
+	writer := single(t, l.Database)
+	twin.Must(t, errors.Join(commitNext(writer, 1), writer.Close()))
+	twin.Must(t, twin.Query(running, "SELECT * FROM progress").Err)
+	s.whileStopped(func() { s.restore(t, old) })
+
+	// Nor does it forget when its profile changes, as at a renewal.
+	profile := strings.TrimPrefix(s.DSN, "pmcdb:")
+	for range 2 {
+		if err := twin.Query(running, "SELECT * FROM progress").Err; !errors.Is(err, driver.ErrIntegrity) || !strings.Contains(err.Error(), "rollback") {
+			t.Errorf("the restored stores gave %v", err)
+		}
+		content, err := os.ReadFile(profile)
+		twin.Must(t, errors.Join(err, os.WriteFile(profile, append(content, '\n'), 0o600)))
+	}
+	twin.Must(t, running.Close())
+	l.verify(0, 0)
 }
 
 func (s site) whileStopped(do func()) {

@@ -24,6 +24,8 @@ type local struct {
 	keys scheme.Keys
 	// stores are the files that a folder held when it was opened.
 	stores []fs.FileInfo
+	// history outlasts a session, which ends when the key file changes.
+	history client.History
 }
 
 type localKey struct {
@@ -88,7 +90,7 @@ func (l *local) newSession(ctx context.Context, cfg dsn.Config, vault *Vault, op
 	}
 	keys := &folderKeys{vault: vault, iws: l.asAdmin.IWS, first: contents.Keys}
 	options := clientOptions(cfg)
-	options.Keys = keys.fetch
+	options.Keys, options.History = keys.fetch, &l.history
 	db, err := open(ctx, l.asAdmin, contents.Keys.Newest(), options)
 	if errors.Is(err, client.ErrWrongKey) {
 		return nil, fmt.Errorf("wrong key %s for %s: %w; give the right one with key= or %s", vault.Name, cfg.Path, err, dsn.KeyFileEnv)

@@ -92,14 +92,15 @@ type session struct {
 	db      *client.DB
 	servers client.Servers
 	vault   *Vault
-	// link is nil unless the servers are remote.
-	link *Link
+	// link and releaseHistory are nil unless the servers are remote.
+	link           *Link
+	releaseHistory func() error
 }
 
 func (s *session) Close() error {
 	err := s.db.Close()
 	if s.link != nil {
-		err = errors.Join(err, s.link.Close())
+		err = errors.Join(err, s.releaseHistory(), s.link.Close())
 	}
 	return err
 }

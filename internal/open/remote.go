@@ -135,6 +135,28 @@ func (l *Link) retire(oldest uint32) {
 	}
 }
 
+// profileHistory is what the sessions of one profile have seen. Connections that open
+// after the file has changed get a new session, which must not start from nothing.
+type profileHistory struct{ client.History }
+
+func (*profileHistory) Close() error { return nil }
+
+var histories registry[[2]string, *profileHistory]
+
+// history returns the profile's, or nil if it is no file and so cannot change.
+func (l *Link) history(ctx context.Context) (_ *client.History, release func() error, err error) {
+	if l.vault.path == "" {
+		return nil, func() error { return nil }, nil
+	}
+	h, release, err := histories.acquire(ctx, [2]string{l.vault.path, l.Profile.CA}, nil, func() (*profileHistory, error) {
+		return &profileHistory{}, nil
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	return &h.History, release, nil
+}
+
 func openRemote(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, error) {
 	vault, err := Keys(cfg, secrets)
 	if err != nil {
@@ -152,10 +174,15 @@ func openRemote(ctx context.Context, cfg dsn.Config, secrets Secrets) (*Handle, 
 		}
 		options := clientOptions(cfg)
 		options.Keys, options.OldestKeys, options.Retired = link.fetchKeys, link.Profile.OldestGeneration, link.retire
+		history, release, err := link.history(ctx)
+		if err != nil {
+			return nil, errors.Join(err, link.Close())
+		}
+		options.History = history
 		db, err := open(ctx, link.Servers, link.Profile.Keys.Newest(), options)
 		if err != nil {
-			return nil, errors.Join(fmt.Errorf("opening %s: %w", vault.Name, err), link.Close())
+			return nil, errors.Join(fmt.Errorf("opening %s: %w", vault.Name, err), release(), link.Close())
 		}
-		return &session{db: db, servers: link.Servers, vault: vault, link: link}, nil
+		return &session{db: db, servers: link.Servers, vault: vault, link: link, releaseHistory: release}, nil
 	})
 }

@@ -49,6 +49,9 @@ type Options struct {
 	OldestKeys uint32
 	// Retired, unless nil, hears when nothing is left under the generations before oldest.
 	Retired func(oldest uint32)
+	// History, unless nil, is shared with other DBs of the same database, so that a
+	// new one goes on from what they have seen.
+	History *History
 	// Salvage opens a database whose head is damaged. Such a DB serves only for DB.Salvage.
 	Salvage bool
 	// Keys fetches a generation of keys that the database names and the DB lacks.
@@ -77,7 +80,7 @@ type DB struct {
 	// current is the newest catalog seen.
 	current atomic.Pointer[Catalog]
 	ledger  atomic.Pointer[ledger]
-	history history
+	history *History
 	// shared is the pin that new transactions may join, if any.
 	shared atomic.Pointer[pin]
 
@@ -90,6 +93,9 @@ func newDB(servers Servers, keys scheme.Keys, options Options) *DB {
 	options.SmallGroup = cmp.Or(options.SmallGroup, DefaultSmallGroup)
 	options.Patience = cmp.Or(options.Patience, DefaultPatience)
 	db := &DB{sss: servers.SSS, iws: servers.IWS, options: options, keys: newKeyring(keys, nil), leases: map[*lease]struct{}{}}
+	if db.history = options.History; db.history == nil || options.Salvage {
+		db.history = &History{}
+	}
 	if options.Keys != nil {
 		db.keys.source = db.fetchKeys
 	}

@@ -10,9 +10,10 @@ import (
 	"github.com/pmcdb/pmcdb/servers/wire"
 )
 
-// history is the one line of commits that a client has seen. Every state that it
+// History is the one line of commits that a client has seen. Every state that it
 // accepts lies on that line, and is no older than the newest that it knew when it asked.
-type history struct {
+// The zero value has seen none.
+type History struct {
 	// newest is replaced only under mu, and is nil until there is one.
 	newest atomic.Pointer[Head]
 
@@ -23,11 +24,18 @@ type history struct {
 	counters map[TableID]Version
 }
 
-func (h *history) head() Head {
+func (h *History) head() Head {
 	if newest := h.newest.Load(); newest != nil {
 		return *newest
 	}
 	return Head{}
+}
+
+// start begins an empty history at a head, and reports whether it was empty.
+func (h *History) start(at Head) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.newest.CompareAndSwap(nil, &at)
 }
 
 // trail is the ids of some consecutive heads, up to a version.
@@ -102,7 +110,7 @@ func descend(known Head, version Version, m *manifest, links []byte) (trail, err
 var errOvertaken = fmt.Errorf("%w: newer commits overtook it", ErrSnapshotExpired)
 
 // admit adds the state in a reply to the history. known is the newest head when the request was made.
-func (h *history) admit(known Head, version Version, m *manifest, links []byte) error {
+func (h *History) admit(known Head, version Version, m *manifest, links []byte) error {
 	way, err := descend(known, version, m, links)
 	if err != nil {
 		return err
@@ -137,7 +145,7 @@ func (h *history) admit(known Head, version Version, m *manifest, links []byte) 
 }
 
 // admitOwn adds the client's own commit.
-func (h *history) admitOwn(base Head, m *manifest) error {
+func (h *History) admitOwn(base Head, m *manifest) error {
 	if err := h.admit(base, base.Version+1, m, nil); !errors.Is(err, errOvertaken) {
 		return err
 	}
@@ -146,7 +154,7 @@ func (h *history) admitOwn(base Head, m *manifest) error {
 
 // admitCounters refuses a table's counters if newer ones, which the snapshot should
 // have, were seen. It is all that can be checked without a head.
-func (h *history) admitCounters(id TableID, written, snapshot Version) error {
+func (h *History) admitCounters(id TableID, written, snapshot Version) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	seen := h.counters[id]

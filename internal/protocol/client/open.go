@@ -57,7 +57,11 @@ func (db *DB) open(ctx context.Context) error {
 		if len(base.GetHead()) != len(mask.HeadID{}) {
 			return damaged("the SSS names a malformed head")
 		}
-		db.history.newest.Store(&Head{Version(base.GetVersion()), mask.HeadID(base.GetHead())})
+		if witnessed := (Head{Version(base.GetVersion()), mask.HeadID(base.GetHead())}); !db.history.start(witnessed) {
+			if err := db.Confirm(ctx, witnessed); err != nil {
+				return err
+			}
+		}
 	}
 	version, _, err := db.Head(ctx)
 	if errors.Is(err, ErrNoDatabase) {
