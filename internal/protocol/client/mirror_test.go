@@ -174,7 +174,11 @@ func TestAdvanceNeedsNoDownload(t *testing.T) {
 		for step := range 60 {
 			var put []value.Row
 			for _, id := range random.Perm(100)[:1+random.IntN(12)] {
-				put = append(put, person(int64(id), int64(step), []int{9, 70_000}[random.IntN(41)/40]))
+				size := 9
+				if random.IntN(40) == 0 && !options.Strict { // which would pad its one group to that size
+					size = 70_000
+				}
+				put = append(put, person(int64(id), int64(step), size))
 			}
 			deleted, want := random.Int64N(100), len(put)
 			if p.rows[deleted] != nil && !slices.ContainsFunc(put, func(row value.Row) bool { return row.At(0).Int() == deleted }) {
