@@ -157,18 +157,18 @@ func TestUngrant(t *testing.T) {
 func TestRevocationReachesKeptTables(t *testing.T) {
 	name, a, _ := deployment(t)
 	reads := []string{"SELECT * FROM patients", "SELECT * FROM patients WHERE id = 1", "SELECT count(*) FROM patients"}
-	alice := testenv.DB(t, testenv.AddUser(t, name, "alice", "read patients", "read visits"), "SELECT * FROM patients, visits")
-	_, err := a.Ungrant(t.Context(), "alice", admin.Grant{Access: "read", Table: "patients"})
+	carol := testenv.DB(t, testenv.AddUser(t, name, "carol", "read patients", "read visits"), "SELECT * FROM patients, visits")
+	_, err := a.Ungrant(t.Context(), "carol", admin.Grant{Access: "read", Table: "patients"})
 	check(t, err)
 	for _, read := range reads {
-		wantDenied(t, alice, read, `table "patients"`)
+		wantDenied(t, carol, read, `table "patients"`)
 	}
-	exec(t, alice, "BEGIN; SELECT * FROM visits; COMMIT")
-	grant(t, a, "alice", "read", "patients")
-	exec(t, alice, reads[0])
-	check(t, a.Revoke(t.Context(), "alice"))
+	exec(t, carol, "BEGIN; SELECT * FROM visits; COMMIT")
+	grant(t, a, "carol", "read", "patients")
+	exec(t, carol, reads[0])
+	check(t, a.Revoke(t.Context(), "carol"))
 	for _, read := range append(reads, "BEGIN; "+reads[0]) {
-		if _, err := alice.Exec(read); !errors.Is(err, client.ErrRevoked) {
+		if _, err := carol.Exec(read); !errors.Is(err, client.ErrRevoked) {
 			t.Errorf("%s: got %v", read, err)
 		}
 	}
