@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pmcdb/pmcdb/internal/protocol/client"
 )
@@ -84,7 +85,11 @@ func (k *Keeper) Trim() {
 		return
 	}
 	for _, c := range k.budget.candidates() {
-		if c.keeper.tryTurn(c.keeper == k) {
+		var patience time.Duration
+		if c.keeper == k {
+			patience = turnPatience
+		}
+		if c.keeper.takeTurnWithin(patience) != nil {
 			if k.budget.overspent() && c.keeper.current.Keeps(c.id) {
 				_ = c.keeper.evict(c.id) // the next table may do instead
 			}
@@ -93,18 +98,5 @@ func (k *Keeper) Trim() {
 		if !k.budget.overspent() {
 			return
 		}
-	}
-}
-
-func (k *Keeper) tryTurn(wait bool) bool {
-	if wait {
-		k.turn <- struct{}{}
-		return true
-	}
-	select {
-	case k.turn <- struct{}{}:
-		return true
-	default:
-		return false
 	}
 }

@@ -67,8 +67,8 @@ func (c *Commit) Apply(ctx context.Context, changes []client.TableChange) {
 	if !concerned {
 		return
 	}
-	current, err := k.takeTurn(ctx)
-	if err != nil {
+	current := k.takeTurnWithin(turnPatience)
+	if current == nil {
 		return
 	}
 	defer k.endTurn()
@@ -102,14 +102,14 @@ type Redefinition struct {
 // Redefine makes the scratch's own pages the next image, after a commit that succeeded and changed the
 // catalog. So the connection need not parse the schema again, which could change SQLite's plans.
 // It returns the new layout, or 0 if the scratch has to take its schema from another image.
-func (c *Commit) Redefine(ctx context.Context, r Redefinition) (Layout, error) {
+func (c *Commit) Redefine(r Redefinition) (Layout, error) {
 	k, catalog := c.keeper, c.remote.Catalog()
 	definition, err := schema.DecodeDefinition(catalog.Meta)
 	if err != nil || !bytes.Equal(r.Schema.Encode(), catalog.Meta) {
 		return 0, err
 	}
-	current, err := k.takeTurn(ctx)
-	if err != nil {
+	current := k.takeTurnWithin(turnPatience)
+	if current == nil {
 		return 0, nil
 	}
 	defer k.endTurn()

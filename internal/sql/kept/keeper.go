@@ -13,6 +13,7 @@ package kept
 import (
 	"context"
 	"sync"
+	"time"
 
 	"github.com/mattn/go-sqlite3"
 
@@ -85,6 +86,25 @@ func (k *Keeper) takeTurn(ctx context.Context) (*Image, error) {
 		return k.current, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
+	}
+}
+
+// turnPatience is how long work that can be left to a later reader waits for the turn,
+// whose holder may be waiting for a server.
+const turnPatience = 2 * time.Second
+
+// takeTurnWithin is takeTurn for such work. It returns nil if it did not get the turn.
+func (k *Keeper) takeTurnWithin(patience time.Duration) *Image {
+	select {
+	case k.turn <- struct{}{}:
+		return k.current
+	default:
+	}
+	select {
+	case k.turn <- struct{}{}:
+		return k.current
+	case <-time.After(patience):
+		return nil
 	}
 }
 

@@ -97,7 +97,7 @@ func (tx *Tx) publish(ctx context.Context, commit *kept.Commit, changes client.C
 	}
 	layout := tx.space.Layout()
 	if tx.keep && sound {
-		layout, err = commit.Redefine(ctx, kept.Redefinition{
+		layout, err = commit.Redefine(kept.Redefinition{
 			Scratch: tx.scratch, Schema: tx.space.Schema(), Base: tx.space.Image(), Changes: changes.Tables, Loaded: tx.Fetcher.HasOwnRows,
 		})
 	}
