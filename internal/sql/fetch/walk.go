@@ -39,7 +39,9 @@ func (b *bindings) startWalk(r *reading, plan *rewrite.Walk) error {
 	if offset = max(offset, 0); 0 <= limit && limit < allRows-offset {
 		r.walk.last = limit + offset
 	}
+	// A quarter more saves the second round where a filter, such as soft deletion, drops a few rows.
 	r.rows = int(min(r.walk.last, mostRangeRows))
+	r.rows += r.rows / 4
 	if plan.NullsHigh {
 		both := r.stretches
 		r.stretches = nil
