@@ -46,10 +46,11 @@ type db struct {
 	dialect Dialect
 	name    string // of the server, for errors
 
-	cache    valueCache
-	writer   atomic.Pointer[conn]
-	sweeping atomic.Bool // sweepHolds is due
-	writing  sync.Mutex  // queues this process's writers, sparing them the database's back-off
+	cache         valueCache
+	writer        atomic.Pointer[conn]
+	sweeping      atomic.Bool // sweepHolds is due
+	checkpointing atomic.Bool
+	writing       sync.Mutex // queues this process's writers, sparing them the database's back-off
 
 	mu     sync.Mutex
 	freed  sync.Cond
@@ -155,6 +156,7 @@ func (d *db) with(ctx context.Context, call func(*conn) error) error {
 func (d *db) write(ctx context.Context, durable bool, update func(*conn) error) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
+	defer d.checkpointSoon()
 	return d.with(ctx, func(c *conn) error {
 		c.letGo()
 		if err := c.setDurable(ctx, durable); err != nil {

@@ -46,17 +46,18 @@ func SQLite() Dialect {
 // OpenRuns opens or creates the SSS's SQLite file, or with no path a store in memory.
 func OpenRuns(path string) (store.Runs, error) {
 	// Smaller pages waste more than a tenth of the file on runs of a few kilobytes.
-	return openSQLite(path, "PRAGMA page_size = 16384; PRAGMA secure_delete = OFF", NewRuns)
+	return openSQLite(path, 16384, "PRAGMA secure_delete = OFF", NewRuns)
 }
 
 // OpenIndex opens or creates the IWS's SQLite file, or with no path a store in memory.
 func OpenIndex(path string) (store.Index, error) {
 	// Seeds are overwritten as they are deleted, and never reach a temporary file.
-	return openSQLite(path, "PRAGMA page_size = 4096; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY", NewIndex)
+	return openSQLite(path, 4096, "PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY", NewIndex)
 }
 
-func openSQLite[S any](path, pragmas string, open func(context.Context, *sql.DB, Dialect) (S, error)) (s S, err error) {
+func openSQLite[S any](path string, pageSize int, pragmas string, open func(context.Context, *sql.DB, Dialect) (S, error)) (s S, err error) {
 	dialect := SQLite()
+	pragmas = fmt.Sprintf("PRAGMA page_size = %d; %s", pageSize, pragmas)
 	if path == "" {
 		dialect.Connections = 1 // the connection is the database
 		dialect.watch = func(_ context.Context, d *db) error {
@@ -70,7 +71,8 @@ func openSQLite[S any](path, pragmas string, open func(context.Context, *sql.DB,
 		return s, fmt.Errorf("%w: %w", wire.ErrStore, err)
 	}
 	dialect.watch = func(ctx context.Context, d *db) error { return d.cache.watchFile(ctx, d.pool) }
-	pragmas += "; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 33554432; PRAGMA mmap_size = 2147418112"
+	pragmas += fmt.Sprintf("; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = %d; PRAGMA wal_autocheckpoint = %d; PRAGMA mmap_size = 2147418112",
+		logBytes, logBytes/pageSize)
 	if s, err = open(context.Background(), sql.OpenDB(connector{dsn, pragmas}), dialect); err != nil {
 		return s, fmt.Errorf("%s: %w", path, err)
 	}
