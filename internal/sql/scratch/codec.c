@@ -137,14 +137,15 @@ static int bind_next(sqlite3_stmt *s, int param, const unsigned char **at, const
   return sqlite3_bind_double(s, param, f);
 }
 
-// Binds a row's first count values to params, or without params all its values
+// Binds a row's first count values to params, numbered on from first, or without params all its values
 // in order. Unless copy is set, SQLite keeps pointers into the row.
-int pm_bind_row(sqlite3_stmt *s, const unsigned char *row, size_t len, const int *params, int count, int copy) {
+int pm_bind_row(sqlite3_stmt *s, const unsigned char *row, size_t len, const int *params, int count, int first, int copy) {
   const unsigned char *end = row + len;
   sqlite3_destructor keep = (sqlite3_destructor)(intptr_t)(copy ? -1 : 0);
   int rc = SQLITE_OK;
   for (int i = 0; rc == SQLITE_OK && (params ? i < count : row < end); i++) {
-    rc = bind_next(s, params ? params[i] : i + 1, &row, end, keep);
+    int param = params ? params[i] : i + 1;
+    rc = bind_next(s, param ? first + param : 0, &row, end, keep);
   }
   return rc;
 }

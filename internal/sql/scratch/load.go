@@ -21,13 +21,19 @@ import (
 
 // loader inserts stored rows into one table.
 type loader struct {
-	insert *Stmt
-	params []C.int // for each position in the row; 0 where SQLite computes the value
+	into, values string  // the two parts of an INSERT of one row
+	params       []C.int // for each position in the row; 0 where SQLite computes the value
+	// one inserts a row, and several rowsAtOnce of them. Each is prepared when it is first needed.
+	one, several *Stmt
 }
 
-func (db *DB) loaderFor(t *schema.Table) (*loader, error) {
+// rowsAtOnce spreads the cost of an INSERT's cursors, of AUTOINCREMENT and, on a table
+// with a watcher, of a journal for each statement.
+const rowsAtOnce = 8
+
+func (db *DB) loaderFor(t *schema.Table) *loader {
 	if l := db.loaders[t]; l != nil {
-		return l, nil
+		return l
 	}
 	l := &loader{}
 	var names []string
@@ -39,13 +45,10 @@ func (db *DB) loaderFor(t *schema.Table) (*loader, error) {
 		names = append(names, t.Expression(position))
 		l.params = append(l.params, C.int(len(names)))
 	}
-	var err error
-	l.insert, err = db.kept("INSERT OR FAIL INTO " + t.Qualified() + "(" + strings.Join(names, ",") +
-		") VALUES(?" + strings.Repeat(",?", len(names)-1) + ")")
-	if err == nil {
-		db.loaders[t] = l
-	}
-	return l, err
+	l.into = "INSERT OR FAIL INTO " + t.Qualified() + "(" + strings.Join(names, ",") + ") VALUES"
+	l.values = "(?" + strings.Repeat(",?", len(names)-1) + ")"
+	db.loaders[t] = l
+	return l
 }
 
 // Load inserts stored rows. It fires no trigger or foreign key, and leaves
@@ -94,27 +97,44 @@ func (db *DB) insert(ctx context.Context, t *schema.Table, rows []value.Row) err
 }
 
 func (db *DB) insertBatches(ctx context.Context, t *schema.Table, rows []value.Row) (done int, err error) {
-	l, err := db.loaderFor(t)
 	for err == nil && done < len(rows) {
-		batch := db.batch[:0]
+		batch, count := db.batch[:0], 0
 		for _, row := range rows[done:] {
-			if batch = append(binary.NativeEndian.AppendUint32(batch, uint32(len(row))), row...); len(batch) >= batchBytes {
+			batch, count = append(binary.NativeEndian.AppendUint32(batch, uint32(len(row))), row...), count+1
+			if len(batch) >= batchBytes {
 				break
 			}
 		}
 		if cap(batch) <= 2*batchBytes {
 			db.batch = batch
 		}
-		var loaded C.int
-		rc := C.pm_load(l.insert.s, (*C.uchar)(unsafe.SliceData(batch)), C.size_t(len(batch)), &l.params[0], C.int(len(l.params)), &loaded)
-		if done += int(loaded); rc != C.SQLITE_DONE {
-			return done, db.failure(rc)
-		}
-		if done < len(rows) {
+		var loaded int
+		loaded, err = db.insertBatch(db.loaderFor(t), batch, count)
+		if done += loaded; err == nil && done < len(rows) {
 			err = ctx.Err()
 		}
 	}
 	return done, err
+}
+
+// insertBatch returns how many rows it has inserted. That may leave a few for the next batch.
+func (db *DB) insertBatch(l *loader, batch []byte, count int) (inserted int, err error) {
+	insert, each := &l.one, 1
+	fitsParameters := len(l.params)*rowsAtOnce <= int(C.sqlite3_limit(db.c.db, C.SQLITE_LIMIT_VARIABLE_NUMBER, -1))
+	if count >= rowsAtOnce && fitsParameters {
+		insert, each = &l.several, rowsAtOnce
+	}
+	if *insert == nil {
+		if *insert, err = db.kept(l.into + l.values + strings.Repeat(","+l.values, each-1)); err != nil {
+			return 0, err
+		}
+	}
+	var loaded C.int
+	rc := C.pm_load((*insert).s, (*C.uchar)(unsafe.SliceData(batch)), C.int(count/each), C.int(each), &l.params[0], C.int(len(l.params)), &loaded)
+	if rc != C.SQLITE_DONE {
+		err = db.failure(rc)
+	}
+	return int(loaded), err
 }
 
 // Clear unloads all rows of a table.
@@ -163,7 +183,12 @@ func (db *DB) Rows(t *schema.Table) ([]value.Row, error) {
 
 // RowsWithKey is Rows for one key of an index.
 func (db *DB) RowsWithKey(t *schema.Table, index *schema.Index, key []value.Value) ([]value.Row, error) {
-	return db.Query(selectRows(t)+" WHERE "+t.Matches(index.Key, func(int) string { return "?" }), key...)
+	text := db.finders[index]
+	if text == "" {
+		text = selectRows(t) + " WHERE " + t.Matches(index.Key, func(int) string { return "?" })
+		db.finders[index] = text
+	}
+	return db.Query(text, key...)
 }
 
 // TempRows returns the rows of a temporary table: the rowid or NULL, then the columns.

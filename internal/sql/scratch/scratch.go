@@ -32,6 +32,7 @@ type DB struct {
 
 	own     map[string]*Stmt // our own statements, by text
 	loaders map[*schema.Table]*loader
+	finders map[*schema.Index]string // the SQL of RowsWithKey
 	batch   []byte
 
 	mode      mode
@@ -50,7 +51,7 @@ func Open(options string, hook func(*sqlite3.SQLiteConn) error) (*DB, error) {
 	if err := linked.CheckVersion(); err != nil {
 		return nil, err
 	}
-	db := &DB{hooked: hook != nil, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}}
+	db := &DB{hooked: hook != nil, own: map[string]*Stmt{}, loaders: map[*schema.Table]*loader{}, finders: map[*schema.Index]string{}}
 	var err error
 	db.file, err = pages.Open(func(vfs string) error {
 		opened, err := (&sqlite3.SQLiteDriver{ConnectHook: hook}).Open("scratch?_mutex=no&vfs=" + vfs + "&" + options)
@@ -143,6 +144,7 @@ func (db *DB) Forget() {
 	}
 	clear(db.own)
 	clear(db.loaders)
+	clear(db.finders)
 }
 
 // InTransaction reports whether a transaction is open. Some errors end one.

@@ -48,7 +48,7 @@ void pm_put_value(pm_buffer *, sqlite3_value *);
 size_t pm_open_row(pm_buffer *);
 void pm_close_row(pm_buffer *, size_t start);
 void pm_trim(pm_buffer *);
-int pm_bind_row(sqlite3_stmt *, const unsigned char *row, size_t len, const int *params, int count, int copy);
+int pm_bind_row(sqlite3_stmt *, const unsigned char *row, size_t len, const int *params, int count, int first, int copy);
 
 // chance.c
 int pm_replace_random(pm_conn *);
@@ -57,7 +57,7 @@ int pm_replace_random(pm_conn *);
 int pm_prepare(pm_conn *, const char *sql, int len, int record, sqlite3_stmt **, int *used);
 int pm_start(pm_conn *, sqlite3_stmt *, const unsigned char *args, size_t len, int max_rows, size_t max_bytes);
 int pm_fetch(pm_conn *, sqlite3_stmt *, int max_rows, size_t max_bytes);
-int pm_load(sqlite3_stmt *, const unsigned char *batch, size_t len, const int *params, int count, int *loaded);
+int pm_load(sqlite3_stmt *, const unsigned char *batch, int runs, int each, const int *params, int count, int *loaded);
 int pm_opcodes(pm_conn *, sqlite3_stmt *, int all);
 
 // hooks.c

@@ -144,3 +144,21 @@ func TestCommitLeavesTheLastWordToItsCaller(t *testing.T) {
 		}
 	}
 }
+
+// Such rows were stored while the constraint was ignored, or by a connection with other functions.
+func TestRowsThatACheckRefusesAreLoadedOnce(t *testing.T) {
+	for _, check := range []string{"k <> bad", "abs(iif(k = bad, -9223372036854775808, 1))"} {
+		for bad := range int64(20) {
+			db, s := open(t, "", "CREATE TABLE t(k INTEGER PRIMARY KEY, bad, CHECK("+check+"))")
+			var want []value.Row
+			for k := range int64(20) {
+				want = append(want, value.NewRow(value.Int(k), value.Int(bad)))
+			}
+			must(t, db.Begin())
+			must(t, db.Load(t.Context(), s.Tables[0], want))
+			if got, err := db.Rows(s.Tables[0]); err != nil || !slices.EqualFunc(got, want, slices.Equal) {
+				t.Errorf("CHECK(%s) on row %d left %d rows, %v", check, bad, len(got), err)
+			}
+		}
+	}
+}

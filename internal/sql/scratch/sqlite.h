@@ -14,13 +14,13 @@ typedef void (*sqlite3_destructor)(void *);
 typedef void (*sqlite3_function)(sqlite3_context *, int, sqlite3_value **);
 
 enum {
-  SQLITE_OK = 0, SQLITE_NOMEM = 7, SQLITE_CORRUPT = 11, SQLITE_TOOBIG = 18, SQLITE_ROW = 100, SQLITE_DONE = 101,
+  SQLITE_OK = 0, SQLITE_NOMEM = 7, SQLITE_CORRUPT = 11, SQLITE_TOOBIG = 18, SQLITE_CONSTRAINT = 19, SQLITE_ROW = 100, SQLITE_DONE = 101,
   SQLITE_INTEGER = 1, SQLITE_FLOAT = 2, SQLITE_TEXT = 3, SQLITE_BLOB = 4,
   SQLITE_UTF8 = 1, SQLITE_INNOCUOUS = 0x200000, SQLITE_DIRECTONLY = 0x80000,
   SQLITE_IGNORE = 2, SQLITE_PRAGMA = 19,
   SQLITE_DBCONFIG_ENABLE_FKEY = 1002, SQLITE_DBCONFIG_ENABLE_TRIGGER = 1003,
   SQLITE_FCNTL_RESET_CACHE = 42, SQLITE_DBCONFIG_WRITABLE_SCHEMA = 1011,
-  SQLITE_DBSTATUS_DEFERRED_FKS = 10, SQLITE_LIMIT_LENGTH = 0, SQLITE_TXN_NONE = 0,
+  SQLITE_DBSTATUS_DEFERRED_FKS = 10, SQLITE_LIMIT_LENGTH = 0, SQLITE_LIMIT_VARIABLE_NUMBER = 9, SQLITE_TXN_NONE = 0,
 };
 
 int sqlite3_db_config(sqlite3 *, int, ...);
@@ -62,6 +62,7 @@ void sqlite3_result_error_nomem(sqlite3_context *);
 
 int sqlite3_prepare_v2(sqlite3 *, const char *, int, sqlite3_stmt **, const char **);
 int sqlite3_step(sqlite3_stmt *);
+sqlite3 *sqlite3_db_handle(sqlite3_stmt *);
 int sqlite3_reset(sqlite3_stmt *);
 int sqlite3_clear_bindings(sqlite3_stmt *);
 int sqlite3_finalize(sqlite3_stmt *);

@@ -15,7 +15,7 @@ int pm_prepare(pm_conn *c, const char *sql, int len, int record, sqlite3_stmt **
 
 int pm_start(pm_conn *c, sqlite3_stmt *s, const unsigned char *args, size_t len, int max_rows, size_t max_bytes) {
   pm_trim(&c->out);
-  int rc = pm_bind_row(s, args, len, 0, 0, 1);
+  int rc = pm_bind_row(s, args, len, 0, 0, 0, 1);
   return rc == SQLITE_OK ? pm_fetch(c, s, max_rows, max_bytes) : rc;
 }
 
@@ -42,18 +42,22 @@ int pm_fetch(pm_conn *c, sqlite3_stmt *s, int max_rows, size_t max_bytes) {
   return rc;
 }
 
-// Runs an INSERT once for each row of a batch.
-int pm_load(sqlite3_stmt *s, const unsigned char *batch, size_t len, const int *params, int count, int *loaded) {
-  int rc = SQLITE_DONE;
-  for (size_t at = 0; at < len && rc == SQLITE_DONE;) {
-    uint32_t n;
-    memcpy(&n, batch + at, sizeof n);
-    at += sizeof n;
-    rc = pm_bind_row(s, batch + at, n, params, count, 0);
+// Runs an INSERT OR FAIL so many times, with the batch's next rows for each.
+int pm_load(sqlite3_stmt *s, const unsigned char *batch, int runs, int each, const int *params, int count, int *loaded) {
+  int rc = SQLITE_DONE, per_row = sqlite3_bind_parameter_count(s) / each;
+  for (int run = 0; run < runs && rc == SQLITE_DONE; run++) {
+    rc = SQLITE_OK;
+    for (int row = 0; row < each && rc == SQLITE_OK; row++) {
+      uint32_t n;
+      memcpy(&n, batch, sizeof n);
+      rc = pm_bind_row(s, batch + sizeof n, n, params, count, row * per_row, 0);
+      batch += sizeof n + n;
+    }
     while (rc == SQLITE_OK || rc == SQLITE_ROW) rc = sqlite3_step(s); // PRAGMA count_changes gives a row
     sqlite3_reset(s);
-    *loaded += rc == SQLITE_DONE;
-    at += n;
+    if (rc == SQLITE_DONE) *loaded += each;
+    // A constraint keeps the rows before the one that it refuses, and any other error none.
+    else if ((rc & 0xff) == SQLITE_CONSTRAINT) *loaded += sqlite3_changes64(sqlite3_db_handle(s));
   }
   sqlite3_clear_bindings(s); // the batch belongs to Go
   return rc;
