@@ -209,7 +209,9 @@ func (te *tableEdit) finish(e *edit) {
 func (te *tableEdit) changeIndexes(ctx context.Context) error {
 	const small = 1 << 10
 	indexes := te.table.indexes
-	if !te.w.tx.db.options.InProcess && te.whole == nil && len(te.change.removed)+len(te.change.added) <= small {
+	// In process only ordered indexes, which search before they write, have enough work to share out.
+	worthOverlapping := !te.w.tx.db.options.InProcess || slices.ContainsFunc(indexes, func(x *index) bool { return x.tree != nil })
+	if worthOverlapping && te.whole == nil && len(te.change.removed)+len(te.change.added) <= small {
 		return parallel(ctx, len(indexes), func(ctx context.Context, i int) error { return te.changeIndex(ctx, indexes[i]) })
 	}
 	for _, x := range indexes {
