@@ -1,6 +1,10 @@
 package view
 
-import "github.com/pmcdb/pmcdb/servers/wire"
+import (
+	"slices"
+
+	"github.com/pmcdb/pmcdb/servers/wire"
+)
 
 // A Lookup is one search, pieced together from its messages.
 type Lookup struct {
@@ -59,4 +63,10 @@ func (v View) Written() []*wire.Group {
 		}
 	}
 	return groups
+}
+
+// WithRecords leaves out the groups that have no runs. Most of those are the pages of a hash
+// tree, which follow from the other groups and so tell the IWS nothing more.
+func WithRecords(groups []*wire.Group) []*wire.Group {
+	return slices.DeleteFunc(slices.Clone(groups), func(g *wire.Group) bool { return len(g.GetRuns()) == 0 })
 }

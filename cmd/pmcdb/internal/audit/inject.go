@@ -38,7 +38,7 @@ func (t *trial) inject(ctx context.Context) (_ traces, added int, err error) {
 		if _, err := t.db.ExecContext(ctx, `INSERT INTO t (v) VALUES (?)`, t.values[t.planted]); err != nil {
 			return traces{}, 0, err
 		}
-		for _, g := range t.sightInsert(t.servers.Take()) {
+		for _, g := range t.observeInsert(t.servers.Take()) {
 			planted[g] = append(planted[g], t.planted)
 		}
 	}

@@ -74,7 +74,7 @@ func (o *observer) observe(v view.View) {
 		for _, ref := range commit.GetDeletes() {
 			delete(o.groups, groupKey{ref.GetIndex(), ref.GetPrefix()})
 		}
-		for _, put := range commit.GetPuts() {
+		for _, put := range view.WithRecords(commit.GetPuts()) {
 			o.put(put)
 		}
 	}
@@ -159,11 +159,11 @@ func (o *observer) observeUpdate(v view.View) (infer.Observation, error) {
 	return seen, nil
 }
 
-// sightInsert returns the groups of the searched index that an insert wrote.
-func (o *observer) sightInsert(v view.View) []infer.GroupID {
+// observeInsert returns the groups of the searched index that an insert wrote.
+func (o *observer) observeInsert(v view.View) []infer.GroupID {
 	o.observe(v)
 	var written []infer.GroupID
-	for _, g := range v.Written() {
+	for _, g := range view.WithRecords(v.Written()) {
 		if g.GetIndex() != o.primary {
 			written = append(written, keyOf(g).id())
 		}

@@ -37,7 +37,7 @@ func iwsSaw(v view.View) (saw []string) {
 		saw = append(saw, fmt.Sprintf("a lookup in index %.8s, group %d, with blind %x",
 			fmt.Sprintf("%016x", l.Group.GetIndex()), l.Group.GetPrefix(), l.Blind[:shown]))
 	}
-	if written := v.Written(); len(written) > 0 {
+	if written := view.WithRecords(v.Written()); len(written) > 0 {
 		saw = append(saw, "a commit of new seeds and sealed headers for "+plural(len(written), "group"))
 	}
 	return saw
