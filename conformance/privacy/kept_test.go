@@ -169,7 +169,7 @@ func TestAReaderOfAnOldSchemaDownloadsNothingToKeep(t *testing.T) {
 	pool := testenv.DB(t, w.DSN(), "CREATE TABLE link(id); INSERT INTO link VALUES(1)")
 	tx, err := pool.Begin()
 	w.must(err)
-	defer tx.Rollback()
+	defer func() { w.must(tx.Rollback()) }()
 	w.must(twin.Query(tx, "SELECT * FROM link").Err)
 	w.must(twin.Exec(pool, "CREATE TABLE other(x)").Err)
 	w.Take()
